@@ -173,3 +173,14 @@ def test_a_likelihood_that_is_not_finite_is_counted_and_impossible():
         template.with_tree(template.tree._replace(thetas=np.full(7, 1e-310)))
     )
     assert (evaluation.log_likelihood, model.non_finite) == (-math.inf, 1)
+
+
+def test_coordinates_invert_where_a_population_is_tiny_beside_its_height():
+    model, rng = small_model(), np.random.default_rng(0)
+    for _ in range(300):
+        heights = [0, 0, 0, 0, *np.sort(np.exp(rng.uniform(-9, -4, 3)))]
+        thetas = np.exp(rng.uniform(-25, -2, 7))
+        start = Parameters.named(topology_of([3, 7, 15]), heights, {"theta": thetas})
+        back, _ = model.constrain(start, model.unconstrain(start))
+        np.testing.assert_allclose(back.heights, heights, rtol=1e-6)
+        np.testing.assert_allclose(back.tree.thetas, thetas, rtol=1e-6)

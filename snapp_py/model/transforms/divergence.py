@@ -32,6 +32,7 @@ from snapp_py.jit import kernel
 #: The columns of `table`, zeroed scratch space with a row per node: x, w, M - m, m', and the
 #: derivative by w of the function that is being differentiated.
 _LENGTH, _WAIT, _GAP, _DM_DTHETA, _D_WAIT, TABLE_COLUMNS = range(6)
+_LONGEST_STEP = 10.0
 
 
 class Nodes(NamedTuple):
@@ -89,7 +90,8 @@ def _solve_length(z: float, ratio: float, top: float, top_wait: float) -> float:
             low = log_x
         else:
             high = log_x
-        log_x += step
+        # Where theta is tiny beside the height z has a plateau, from which a step would overflow.
+        log_x += min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
         if math.isfinite(low + high) and not abs(step) < 0.6 * (high - low):
             log_x = (low + high) / 2
     return math.nan
