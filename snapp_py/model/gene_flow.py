@@ -100,36 +100,42 @@ def spans(tree: SpeciesTree, recipient: int, donor: int) -> Spans | None:
 
 def donor_range(tree: SpeciesTree, flow: RelativeFlow) -> tuple[float, float]:
     """Return the least and the greatest time of the donor, for a pair that the tree allows."""
-    span = spans(tree, *flow.pair)
-    assert span is not None
-    return tree.heights.item(span.donor_base), span.reach * tree.heights.item(span.donor_top)
+    return _ranges(tree, flow)[1]
 
 
 def in_time(tree: SpeciesTree, flow: RelativeFlow, own_theta: bool = True) -> Flow:
     """Return the event with its times, for a pair that the tree allows."""
-    span = spans(tree, flow.recipient, flow.donor)
-    assert span is not None
-    base, top, donor_base, donor_top = map(tree.heights.item, span[:4])
-    donor_time = _between(donor_base, span.reach * donor_top, flow.donor_fraction)
-    time = _between(base, min(top, donor_time), flow.rise)
+    own, of_donor = _ranges(tree, flow)
+    donor_time = _between(*of_donor, flow.donor_fraction)
+    time = _between(own[0], min(own[1], donor_time), flow.rise)
     theta = flow.theta if own_theta else tree.thetas.item(0)
     return Flow(flow.recipient, flow.donor, time, donor_time, flow.gamma, theta)
 
 
 def as_fractions(tree: SpeciesTree, flow: Flow, margin: float) -> RelativeFlow | None:
     """Invert `in_time`, with fractions held `margin` within their range. None as for `spans`."""
-    if (span := spans(tree, flow.recipient, flow.donor)) is None:
+    if spans(tree, flow.recipient, flow.donor) is None:
         return None
 
     def fraction(low: float, high: float, time: float, power: int = 1) -> float:
         gap = max((high - time) / (high - low), 0.0) if high > low else 0.5
         return min(max(1 - math.pow(gap, 1 / power), margin), 1 - margin)
 
-    base, top, donor_base, donor_top = map(tree.heights.item, span[:4])
-    of_donor = fraction(donor_base, span.reach * donor_top, flow.donor_time)
-    ceiling = min(top, _between(donor_base, span.reach * donor_top, of_donor))
+    (base, top), times = _ranges(tree, flow)
+    of_donor = fraction(*times, flow.donor_time)
+    ceiling = min(top, _between(*times, of_donor))
     own = fraction(base, ceiling, flow.time, _GAP_POWER)
     return RelativeFlow(flow.recipient, flow.donor, own, of_donor, flow.gamma, flow.theta)
+
+
+def _ranges(
+    tree: SpeciesTree, flow: Flow | RelativeFlow
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the ends of the recipient's branch, and the range of the donor's time."""
+    span = spans(tree, flow.recipient, flow.donor)
+    assert span is not None
+    base, top, donor_base, donor_top = map(tree.heights.item, span[:4])
+    return (base, top), (donor_base, span.reach * donor_top)
 
 
 def _between(low: float, high: float, fraction: float) -> float:

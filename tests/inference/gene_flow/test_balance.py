@@ -28,6 +28,7 @@ TRIES = {
     "add_or_remove_event": 12,
     "shift_event": 6,
     "redirect_event": 12,
+    "exchange_events": 1,
     MODE_JUMP: 16,
     HAMILTONIAN: 1,
     "along_ridge": 6,
@@ -49,6 +50,14 @@ def exact_draws(species, has_data):
     made = (simulate_markers(plain_network(draw), 1, Settings(sites=30), rng) for draw in draws)
     models = (FlowModel(replace(model.spec, counts=m.counts, prior_only=False)) for m in made)
     return list(zip(models, draws, strict=True))
+
+
+@functools.cache
+def draws_on_one_recipient(species):
+    """Only these can exchange their events, and they stay such draws."""
+    rng, model = np.random.default_rng(0), flow_model(species, prior_only=True)
+    draws = (prior_draw(species, 2, rng) for _ in range(12 * DRAWS))
+    return [(model, one) for one in draws if one.flows[0].recipient == one.flows[1].recipient]
 
 
 @functools.cache
@@ -84,7 +93,10 @@ def least_p_value(name, has_data):
     """Return it multiplied by the number of tests."""
     rng, networks, changes = np.random.default_rng(1), approximations(SPECIES[name]), []
     schedule = Schedule({name: TRIES[name]}, warmup=0)
-    for model, draw in exact_draws(SPECIES[name], has_data):
+    exchanges, species = name == "exchange_events", SPECIES[name]
+    for model, draw in (
+        draws_on_one_recipient(species) if exchanges else exact_draws(species, has_data)
+    ):
         start, unused = model.evaluate(draw), Metric(draw.topology, np.eye(model.dimension))
         chain = TemperedChain(1.0, start, unused, StepSize.starting_at(0.5))
         state = ChainState(rng, [chain], iteration=int(rng.integers(3)), networks=networks)
