@@ -6,7 +6,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALLED := .venv/installed
 
-.PHONY: install example studies studies-msprime test test-statistical lint docs benchmark check-wheel check-install
+.PHONY: install example studies studies-msprime study-modes test test-statistical lint docs benchmark check-wheel check-install
 
 install: $(INSTALLED)
 
@@ -45,6 +45,9 @@ studies-msprime: install
 	$(BIN)/python -m benchmarks.studies.linkage runs/linkage.jsonl
 	$(BIN)/python -m benchmarks.studies.genotypes runs/genotypes.jsonl
 	$(BIN)/python -m benchmarks.studies.gene_flow runs/gene_flow.jsonl
+
+study-modes: install
+	$(BIN)/python -m benchmarks.studies.modes runs/modes.jsonl
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -16,7 +16,7 @@ from benchmarks.report import Report, Row
 from benchmarks.simulated import SIMULATED, config_of
 from benchmarks.timing import FromScratch, best_in_turns, timer
 from benchmarks.workloads import SHARED
-from snapp_py.inference.mcmc.start import possible_start
+from snapp_py.inference.initial.values import possible_start
 from snapp_py.inference.optimize.density import maximize_density
 from snapp_py.inference.optimize.quasi_newton import Options
 from snapp_py.model.posterior import Model, Tempering

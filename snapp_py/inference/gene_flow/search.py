@@ -23,6 +23,7 @@ from snapp_py.inference.optimize.quasi_newton import (
 )
 from snapp_py.inference.optimize.secondary_modes import (
     LEAST_SEPARATION,
+    distinct,
     secondary_modes,
     separation,
 )
@@ -47,6 +48,10 @@ _STEP_SIZE = 0.35
 class Found(NamedTuple):
     approximation: Approximation
     log_density: float
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.approximation.mode
 
 
 def search_networks(
@@ -232,7 +237,9 @@ def further_modes(model: FlowModel, best: Approximation) -> list[Found]:
     density = Density(model, best.mode, Tempering())
     curvature = _inherited(model, best.mode, best)
     optimum = Optimum(density, density(model.unconstrain(best.mode)), curvature)
-    return [_settled(other) for other in secondary_modes(model, optimum, Tempering())]
+    others = map(_settled, secondary_modes(model, optimum, Tempering()))
+    # Optima that stopped short on a ridge may settle in one place.
+    return distinct([Found(best, optimum.value), *others])[1:]
 
 
 def _inside(model: FlowModel, start: Parameters) -> Floats:

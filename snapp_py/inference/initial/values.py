@@ -6,13 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from snapp_py.arrays import Floats
+from snapp_py.errors import InputError
 from snapp_py.inference.initial.ages import fitted_ages
 from snapp_py.inference.initial.networks import network_heights
 from snapp_py.inference.initial.trees import Method, rough_tree
 from snapp_py.model.clock import typical_rate
 from snapp_py.model.parameter_table import PARAMETERS
 from snapp_py.model.parameters import Parameters
-from snapp_py.model.posterior import Model
+from snapp_py.model.posterior import Evaluation, Model
 from snapp_py.model.priors import Prior
 from snapp_py.model.scales import Scales
 from snapp_py.model.spec import ModelSpec
@@ -24,6 +25,18 @@ Origin = Method | SpeciesTree
 
 #: A free branch starts with at least this fraction of its top's height: zero has no coordinate.
 _SHORTEST = 1e-3
+
+
+def possible_start(model: Model, origin: Origin, scales: Scales, rng: Generator) -> Evaluation:
+    """Draw starting points until one has a finite posterior density."""
+    for _ in range(20):
+        evaluation = model.evaluate(starting_point(model, origin, scales, rng))
+        if math.isfinite(evaluation.log_posterior):
+            return evaluation
+    raise InputError(
+        "The data are impossible at the starting tree. Check that the heights and thetas in "
+        "tree.start, and any fixed priors, are in expected mutations per site."
+    )
 
 
 def starting_point(model: Model, origin: Origin, scales: Scales, rng: Generator) -> Parameters:

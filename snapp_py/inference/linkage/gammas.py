@@ -10,9 +10,10 @@ import numpy as np
 
 from snapp_py.arrays import Ints
 from snapp_py.inference.gene_flow.search import good_network
+from snapp_py.inference.initial.values import possible_start
 from snapp_py.inference.linkage.inflation import parameter_inflations
 from snapp_py.inference.linkage.scores import plain_spec, rough_tree, scores_at
-from snapp_py.inference.mcmc.start import network_optima, possible_start
+from snapp_py.inference.mcmc.start import network_optima
 from snapp_py.model.flow_posterior import FlowModel
 from snapp_py.model.parameters import Parameters
 from snapp_py.model.posterior import Model, Tempering

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snapp_py.arrays import Floats, Ints
-from snapp_py.inference.mcmc.start import possible_start
+from snapp_py.inference.initial.values import possible_start
 from snapp_py.inference.optimize.density import maximize_density
 from snapp_py.inference.optimize.maxima import differentiable
 from snapp_py.inference.optimize.quasi_newton import Options

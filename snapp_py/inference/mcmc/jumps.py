@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from snapp_py.inference.mcmc.moves import Proposal
 from snapp_py.inference.mcmc.state import Mode
-from snapp_py.inference.optimize.secondary_modes import LEAST_SEPARATION, separation
+from snapp_py.inference.optimize.secondary_modes import distinct, separation
 from snapp_py.model.node_matching import aligned_coordinates
 from snapp_py.model.parameters import Parameters
 from snapp_py.model.posterior import Model
@@ -25,11 +25,7 @@ _GREATEST_GAP = 10.0
 
 def pool_modes(modes: Iterable[Mode]) -> tuple[Mode, ...]:
     """Keep the best find of each mode, the highest first."""
-    best: list[Mode] = []
-    for mode in sorted(modes, key=lambda mode: -mode.log_density):
-        if all(separation(mode.parameters, kept.parameters) > LEAST_SEPARATION for kept in best):
-            best.append(mode)
-    return tuple(best[:_MOST_MODES])
+    return tuple(distinct(sorted(modes, key=lambda mode: -mode.log_density))[:_MOST_MODES])
 
 
 def mode_jump(

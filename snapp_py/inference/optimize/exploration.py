@@ -1,12 +1,15 @@
 """The modes of the posterior, across topologies and within them.
 
 A climb over topologies keeps to the side of each ridge on which it began. Data that the model fits
-badly, such as those without singletons, often have a much higher mode on another side.
+badly, such as those without singletons, often have a much higher mode on another side, or with a
+lineage at a very young split.
 """
 
 from collections.abc import Iterable, Sequence
 
-from snapp_py.inference.optimize.quasi_newton import DetachedOptimum
+from snapp_py.inference.optimize.density import maximize_density
+from snapp_py.inference.optimize.quasi_newton import DetachedOptimum, Options
+from snapp_py.inference.optimize.regrafts import young_regrafts
 from snapp_py.inference.optimize.search import (
     RELEVANT_GAP,
     Modes,
@@ -14,11 +17,7 @@ from snapp_py.inference.optimize.search import (
     polished,
     search_modes,
 )
-from snapp_py.inference.optimize.secondary_modes import (
-    LEAST_SEPARATION,
-    secondary_modes,
-    separation,
-)
+from snapp_py.inference.optimize.secondary_modes import distinct, secondary_modes
 from snapp_py.inference.tasks import Map, batches
 from snapp_py.model.posterior import Model, Tempering
 
@@ -30,18 +29,16 @@ _MOST_CLIMBS = 5
 def explore(
     each: Map, modes: Modes, rivals: Sequence[DetachedOptimum], tempering: Tempering, climbs: bool
 ) -> Modes:
-    """Look beyond `modes`, along the ridges and near `rivals`, and search again from a higher one.
+    """Look beyond `modes`, at every clade and near `rivals`, and search again from a higher one.
 
     The values of `rivals` may be those of a subsample. Without `climbs` the topology stays.
     """
     optima, settled = modes
     others = each(polished, [(rival, tempering, False) for rival in rivals])
-    ancestors = batches(range(optima[0].parameters.topology.species_count - 1))
     for _ in range(_MOST_CLIMBS):
         best = optima[0]
-        for found in each(_secondary, [(best, tempering, own) for own in ancestors]):
-            others += found
-        optima, others = relevant([*optima, *others]), []
+        optima = relevant([*optima, *others, *_restarts(each, best, tempering, climbs)])
+        others = []
         if optima[0].value < best.value + TIE:
             break
         around, settled = search_modes(each, optima[:1], tempering, climbs)
@@ -51,18 +48,46 @@ def explore(
 
 def relevant(optima: Iterable[DetachedOptimum]) -> list[DetachedOptimum]:
     """Keep the best find of each mode within `RELEVANT_GAP` of the highest, which comes first."""
-    kept: list[DetachedOptimum] = []
-    for one in sorted(optima, key=lambda optimum: -optimum.value):
-        is_new = all(separation(one.parameters, o.parameters) > LEAST_SEPARATION for o in kept)
-        if not kept or (is_new and one.value >= kept[0].value - RELEVANT_GAP):
-            kept.append(one)
-    return kept
+    ranked = sorted(optima, key=lambda optimum: -optimum.value)
+    return distinct(one for one in ranked if one.value >= ranked[0].value - RELEVANT_GAP)
 
 
-def _secondary(
-    model: Model, best: DetachedOptimum, tempering: Tempering, ancestors: Sequence[int]
+def _restarts(
+    each: Map, best: DetachedOptimum, tempering: Tempering, climbs: bool
 ) -> list[DetachedOptimum]:
-    if model.spec.prior_only:
-        return []
-    found = secondary_modes(model, attached(model, best, tempering), tempering, ancestors)
-    return [optimum.detached() for optimum in found]
+    """Restart at every clade. Those that led higher are then tried again, from the highest end."""
+    found: list[DetachedOptimum] = []
+    clades = list(best.parameters.topology.clades)
+    while clades:
+        ends: dict[int, list[DetachedOptimum]] = {}
+        for own in each(_restart, [(best, tempering, own, climbs) for own in batches(clades)]):
+            ends |= own
+        found += [end for own in ends.values() for end in own]
+        gained = [c for c in clades if any(end.value > best.value + TIE for end in ends[c])]
+        best = max([best, *found], key=lambda optimum: optimum.value)
+        present = best.parameters.topology.node_of
+        clades = [clade for clade in gained if clade in present] if len(gained) > 1 else []
+    return found
+
+
+def _restart(
+    model: Model, best: DetachedOptimum, tempering: Tempering, clades: Sequence[int], climbs: bool
+) -> dict[int, list[DetachedOptimum]]:
+    """Return, by clade, the optima along its ancestor's ridge and at young splits near it."""
+    ends: dict[int, list[DetachedOptimum]] = {clade: [] for clade in clades}
+    if model.spec.prior_only or not model.by_divergence:
+        return ends
+    start, centre = best.parameters, attached(model, best, tempering)
+    options = Options(steps=80, tolerance=0.02, worthwhile=best.value - RELEVANT_GAP)
+    for clade in clades:
+        node = start.topology.node_of[clade]
+        ancestors = [node - model.species_count] if node >= model.species_count else []
+        optima = secondary_modes(model, centre, tempering, ancestors)
+        for tree in young_regrafts(start.tree_in_mutations, node):
+            if model.allows(tree.topology) if climbs else tree.topology == start.topology:
+                in_time = tree._replace(heights=tree.heights / start.scalar("clock_rate"))
+                optima.append(
+                    maximize_density(model, start.with_tree(in_time), tempering, options, best)
+                )
+        ends[clade] = [one.detached() for one in optima if one.value > options.worthwhile]
+    return ends

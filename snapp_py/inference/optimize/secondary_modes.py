@@ -6,7 +6,8 @@ one.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,14 @@ _YOUNG, _OLD = -3.0, 4.0
 _FAR = 3.0
 
 
+class _Located(Protocol):
+    @property
+    def parameters(self) -> Parameters: ...
+
+
+Find = TypeVar("Find", bound=_Located)
+
+
 def secondary_modes(
     model: Model, best: Optimum, tempering: Tempering, ancestors: Sequence[int] | None = None
 ) -> list[Optimum]:
@@ -37,10 +46,9 @@ def secondary_modes(
             start, log_jacobian = model.constrain(best.parameters, pushed)
             if math.isfinite(log_jacobian):
                 optimum = maximize_density(model, start, tempering, options, best)
-                nearest = min(separation(optimum.parameters, other.parameters) for other in found)
-                if optimum.value > options.worthwhile and nearest > LEAST_SEPARATION:
+                if optimum.value > options.worthwhile:
                     found.append(optimum)
-    return found[1:]
+    return distinct(found)[1:]
 
 
 def _pushes(best: Optimum, ancestor: int) -> Iterator[Floats]:
@@ -56,6 +64,15 @@ def _pushes(best: Optimum, ancestor: int) -> Iterator[Floats]:
             exchanged = point.copy()
             exchanged[pair] = point[pair[::-1]]
             yield exchanged
+
+
+def distinct(ranked: Iterable[Find]) -> list[Find]:
+    """Keep the first find of each mode."""
+    kept: list[Find] = []
+    for one in ranked:
+        if all(separation(one.parameters, other.parameters) > LEAST_SEPARATION for other in kept):
+            kept.append(one)
+    return kept
 
 
 def separation(one: Parameters, other: Parameters) -> float:

@@ -12,8 +12,8 @@ from snapp_py.data.dataset import Dataset
 from snapp_py.errors import InputError
 from snapp_py.execution.pool import open_pool
 from snapp_py.execution.progress import Progress
-from snapp_py.inference.initial.values import Origin
-from snapp_py.inference.mcmc.start import network_optima, possible_start
+from snapp_py.inference.initial.values import Origin, possible_start
+from snapp_py.inference.mcmc.start import network_optima
 from snapp_py.inference.optimize import maxima
 from snapp_py.inference.optimize.quasi_newton import Optimum
 from snapp_py.inference.optimize.search import find_modes

@@ -6,8 +6,10 @@ import pytest
 import snapp_py
 from snapp_py.cli.main import main
 from snapp_py.inference.gene_flow.search import search_networks
+from snapp_py.inference.initial.values import possible_start
 from snapp_py.inference.mcmc.schedule import make_schedule
-from snapp_py.inference.mcmc.start import possible_start, start_chains
+from snapp_py.inference.mcmc.start import start_chains
+from snapp_py.inference.optimize import exploration
 from snapp_py.inference.optimize.exploration import TIE, explore, relevant
 from snapp_py.inference.optimize.search import RELEVANT_GAP, Modes, find_modes
 from snapp_py.inference.tasks import one_by_one
@@ -29,7 +31,8 @@ def independent_ends(analysis, count):
 @pytest.fixture(scope="module")
 def rugged(tmp_path_factory):
     path = tmp_path_factory.mktemp("rugged") / "snps.treemix"
-    options = "--species-count 5 --birth-rate 300 --samples 2 --sites 40000 --min-count 2 --seed 89"
+    options = "--species-count 5 --birth-rate 300 --samples 2 --sites 40000 --min-count 2"
+    options += " --seed 213"
     theta = "{lognormal: {median: 0.003, log_sd: 1.5}}"
     assert main(["simulate", *options.split(), "--theta", theta, "--out", str(path)]) == 0
     analysis = prepare(read_config({"data": {"path": str(path)}, "model": {"linkage": "none"}}))
@@ -53,6 +56,17 @@ def test_chains_start_at_the_highest_mode_though_most_searches_miss_it(rugged, s
     values = [mode.log_density for mode in states[0].modes]
     assert values[0] > ends[0].value - TIE
     assert values[-1] >= values[0] - RELEVANT_GAP
+
+
+def test_a_regraft_reaches_the_mode_that_the_ridges_do_not(rugged, monkeypatch):
+    analysis, ends = rugged
+    each, usual = one_by_one(Model(analysis.spec)), Modes([ends[len(ends) // 2]], frozenset())
+    assert explore(each, usual, [], Tempering(), True).optima[0].value > ends[0].value - TIE
+    fixed = explore(each, usual, [], Tempering(), False).optima
+    assert {one.parameters.topology for one in fixed} == {usual.optima[0].parameters.topology}
+    monkeypatch.setattr(exploration, "young_regrafts", lambda tree, node: [])
+    found = explore(each, usual, [], Tempering(), True).optima[0]
+    assert found.value < ends[0].value - RELEVANT_GAP
 
 
 def test_a_higher_rival_takes_the_place_of_the_modes_and_of_their_settled_clades(rugged):
