@@ -122,8 +122,10 @@ def update_branches(
             left, right = current[operations[node, LEFT]], current[operations[node, RIGHT]]
             left_version, right_version = cache[left]["version"], cache[right]["version"]
             first, end = 2 * species, len(cache)
-        index, found = _find_entry(
-            cache, first, end, (t_over_theta, alpha, beta), (left_version, right_version)
+        left_top, right_top = cache[left]["top"], cache[right]["top"]
+        base = branches.tips[node, 0] if node < species else left_top + right_top
+        index, found, twin = _find_entry(
+            cache, (first, end), (t_over_theta, alpha, beta, base), (left_version, right_version)
         )
         current[node] = index
         entry = cache[index]
@@ -131,15 +133,19 @@ def update_branches(
         if found:
             continue
         entry["version"] = 0
-        left_top, right_top = cache[left]["top"], cache[right]["top"]
-        base = branches.tips[node, 0] if node < species else left_top + right_top
         table, matrix = branches.tables[index], branches.matrices[index]
-        top = describe_branch(base, t_over_theta, alpha, beta, branches.tolerance, table)
-        if top >= width:
-            return top + 1
-        fill_transition(top, base, table, branches.factorials, branches.scratch, matrix)
-        if scale == NO_MUTATION:
-            drop_stand_in(matrix[: (top + 1) * (base + 1)])
+        if twin >= 0:  # above a change the vectors are new, but the matrices mostly are not
+            top = cache[twin]["top"]
+            _copy(branches.matrices[twin], matrix, (top + 1) * (base + 1))
+            for row in range(TABLE_ROWS):
+                _copy(branches.tables[twin, row], table[row], base + 2)
+        else:
+            top = describe_branch(base, t_over_theta, alpha, beta, branches.tolerance, table)
+            if top >= width:
+                return top + 1
+            fill_transition(top, base, table, branches.factorials, branches.scratch, matrix)
+            if scale == NO_MUTATION:
+                drop_stand_in(matrix[: (top + 1) * (base + 1)])
         if node >= species:
             weights = branches.weights[index]
             hypergeometric_weights(left_top, right_top, branches.factorials, weights)
@@ -163,29 +169,38 @@ def drop_stand_in(matrix: Floats) -> None:
 
 
 @kernel(allocates=False)
+def _copy(source: Floats, target: Floats, length: int) -> None:
+    for at in range(length):
+        target[at] = source[at]
+
+
+@kernel(allocates=False)
 def _find_entry(
     cache: NDArray[Any],
-    first: int,
-    end: int,
-    values: tuple[float, float, float],
+    span: tuple[int, int],
+    values: tuple[float, float, float, int],
     versions: tuple[int, int],
-) -> tuple[int, bool]:
-    """Return the entry that holds this branch and True, or the oldest free entry and False."""
-    oldest = -1
-    for index in range(first, end):
+) -> tuple[int, bool, int]:
+    """Return the entry that holds this branch and True, or the oldest free entry and False.
+
+    Last comes an entry with the same matrix over other children, or -1.
+    """
+    oldest = twin = -1
+    for index in range(span[0], span[1]):
         entry = cache[index]
         if (
             entry["t_over_theta"] == values[0]
             and entry["alpha"] == values[1]
             and entry["beta"] == values[2]
-            and entry["left_version"] == versions[0]
-            and entry["right_version"] == versions[1]
+            and entry["base"] == values[3]
             and entry["version"] > 0
         ):
-            return index, True
+            twin = index
+            if entry["left_version"] == versions[0] and entry["right_version"] == versions[1]:
+                return index, True, twin
         if not entry["in_use"] and (oldest < 0 or entry["version"] < cache[oldest]["version"]):
             oldest = index
-    return oldest, False
+    return oldest, False, twin
 
 
 @kernel(allocates=False)

@@ -111,6 +111,9 @@ def test_cached_value_equals_a_fresh_one_after_any_moves(seed):
         cached = engine.log_probabilities(tree, mutation)
         np.testing.assert_array_equal(cached, marker_log_probabilities(counts, tree, mutation))
         if np.isfinite(cached).all() and rng.random() < 0.4:
+            fresh, ones = engine_for(counts), np.ones(len(cached))
+            fresh.log_probabilities(tree, mutation)
+            np.testing.assert_array_equal(engine.gradient(ones).tree, fresh.gradient(ones).tree)
             engine.accept()
             kept = tree
 
