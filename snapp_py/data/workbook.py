@@ -40,7 +40,7 @@ def read_sheets(path: Path) -> dict[str, list[str]]:
         with open(path, "rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        sheets = {name: _lines(book.get_sheet_by_name(name)) for name in shown}
+        sheets = {name: _lines(_sheet(book, name)) for name in shown}
     except (CalamineError, OSError) as error:
         raise InputError(
             f"this cannot be read as a workbook ({error}). Save it again as .xlsx or as CSV.",
@@ -50,6 +50,15 @@ def read_sheets(path: Path) -> dict[str, list[str]]:
     if not filled:
         raise InputError("the workbook is empty. Save the table again.", path=path)
     return filled
+
+
+def _sheet(book: Any, name: str) -> Any:
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # OpenDocument
+        return book.get_sheet_by_name(name, load_merged_cells=False)
 
 
 def _lines(sheet: Any) -> list[str]:
