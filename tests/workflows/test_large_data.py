@@ -9,7 +9,8 @@ import pytest
 import snapp_py
 from snapp_py.cli.main import main
 from snapp_py.inference import diagnostics
-from snapp_py.inference.mcmc import screening, start
+from snapp_py.inference.mcmc import screening
+from snapp_py.inference.optimize import global_search
 from snapp_py.inference.surrogate import training
 from snapp_py.results.scalars import columns_of
 from snapp_py.storage import checkpoint
@@ -124,7 +125,7 @@ def test_a_useless_surrogate_is_given_up(config, tmp_path, monkeypatch):
 def test_a_search_that_begins_on_a_subsample_ends_at_the_same_mode(
     config, whole, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(start, "_ROUGH_PATTERNS", 200)
+    monkeypatch.setattr(global_search, "ROUGH_PATTERNS", 200)
     run(config, tmp_path, mcmc__warmup=1, mcmc__draws=1)
     found, expected = (
         checkpoint.Checkpoint.read(folder / "checkpoint.json").states[0].modes[0]
