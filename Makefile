@@ -6,7 +6,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALLED := .venv/installed
 
-.PHONY: install example studies studies-msprime study-modes test test-statistical lint docs benchmark check-wheel check-install
+.PHONY: install example studies studies-msprime study-modes test test-slow test-statistical lint docs benchmark check-wheel check-install
 
 install: $(INSTALLED)
 
@@ -25,6 +25,9 @@ studies: install
 
 test: install
 	$(BIN)/pytest -q -n 2
+
+test-slow: install
+	$(BIN)/pytest -q -n 2 -m slow
 
 test-statistical: install
 	SNAPP_PY_CHECKED=0 $(BIN)/pytest -q -n 2 -m statistical

@@ -21,6 +21,22 @@ def _frozen_heap():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _brief_effective_priors():
+    """They take longer than most tests' dated runs. See `whole_effective_priors`."""
+    from snapp_py.workflows.run import effective_priors
+
+    with pytest.MonkeyPatch.context() as patch:
+        draws = effective_priors._DRAWS
+        patch.setattr(effective_priors, "_DRAWS", 200)
+        yield draws
+
+
+@pytest.fixture
+def whole_effective_priors(_brief_effective_priors, monkeypatch):
+    monkeypatch.setattr("snapp_py.workflows.run.effective_priors._DRAWS", _brief_effective_priors)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of other people's data, which is not part of the project."""

@@ -13,6 +13,7 @@ PAGE = section("python.md", "Explore a run with arviz")
 SHORT = [part for item in overrides(mcmc__warmup=40, mcmc__draws=25) for part in ("--set", item)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     matplotlib.use("Agg")

@@ -71,6 +71,7 @@ def dask(tmp_path):
         yield processes
 
 
+@pytest.mark.slow
 def test_a_run_on_a_cluster_outlives_a_worker_and_equals_a_local_run(dask, tmp_path, monkeypatch):
     settings = {"mcmc__chains": 3, "mcmc__draws": 60, "output__predictive_checks": False}
     dask.start_worker("first")

@@ -47,6 +47,7 @@ def test_every_mode_gives_the_same_results(variables):
         np.testing.assert_allclose(values, expected, rtol=1e-10, atol=1e-11, err_msg=name)
 
 
+@pytest.mark.slow
 def test_a_whole_run_works_interpreted(tmp_path):
     (tmp_path / "data.treemix").write_text("A B C\n2,0 0,2 0,2\n1,1 0,2 0,2\n2,0 1,1 0,2\n")
     (tmp_path / "run.yaml").write_text(

@@ -39,7 +39,9 @@ class WithDropoutCounts(Likelihood):
         return found._replace(rates={**found.rates, "dropout": DROPPED / p - KEPT / (1 - p)})
 
 
-@pytest.mark.parametrize("shape", [Shape.SCALAR, Shape.PER_SPECIES])
+@pytest.mark.parametrize(
+    "shape", [pytest.param(Shape.SCALAR, marks=pytest.mark.slow), Shape.PER_SPECIES]
+)
 def test_a_new_parameter_reaches_every_output(shape, with_figures, tmp_path, monkeypatch):
     entry = Parameter(
         name="dropout",

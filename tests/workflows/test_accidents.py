@@ -112,6 +112,7 @@ def test_signals_at_random_times_leave_unfinished_summaries(out, rounds):
     assert_resumes_as_if_unbroken(out)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_random_sizes_loses_nothing_and_tears_no_line(out, capfd):
     rng, unwritten = np.random.default_rng(1), set()
     for low, high in [(3_000, 4_000), (6_000, 9_000), (30_000, 32_000), (32_000, 34_000)]:
@@ -143,6 +144,7 @@ def test_a_chain_is_read_wherever_its_last_line_is_torn(out, suffix):
         np.testing.assert_equal(draws.scalars, whole[: len(draws)].scalars)
 
 
+@pytest.mark.slow
 def test_a_time_limit_that_signals_every_process_of_the_job(out):
     flags = arguments(out, mcmc__draws=ENDLESS, compute__workers=2, **SETTINGS)
     command = [sys.executable, "-m", "snapp_py", *flags]

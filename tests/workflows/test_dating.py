@@ -42,7 +42,7 @@ def analysis_with(**changes):
         ("{uniform: {low: 1, high: 12}}, offset: 2", stats.uniform(3, 11).pdf),
     ],
 )
-def test_the_effective_prior_is_the_calibration_times_yules(age, density):
+def test_the_effective_prior_is_the_calibration_times_yules(age, density, whole_effective_priors):
     calibration = f"[{{species: all, age: {age}}}]"
     analysis = analysis_with(priors__calibrations=calibration, priors__birth_rate=0.2)
     found = run_info_with_calibrations(analysis).calibrations[0]["effective_prior"]

@@ -93,6 +93,7 @@ def test_the_gdi_tells_a_real_split_from_an_arbitrary_one(ranking):
     assert "one species (" in render(ranking)
 
 
+@pytest.mark.slow
 def test_a_shallow_split_in_the_best_model_is_warned_of(config, tmp_path):
     models = {"split": MODELS["split"], "=random": MODELS["=random"]}
     table = write_models(tmp_path / "models.tsv", models)
@@ -154,6 +155,7 @@ def test_a_label_that_stands_for_no_value_is_pointed_out(tmp_path, label):
     assert any(warning.startswith(expected) for warning in warnings) == (label != "nana")
 
 
+@pytest.mark.slow
 def test_models_side_by_side_and_interrupted_end_as_they_do_one_by_one(
     config, tmp_path, monkeypatch
 ):

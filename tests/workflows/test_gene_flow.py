@@ -108,6 +108,7 @@ def test_a_tree_run_that_misfits_names_the_setting():
     assert any("model.gene_flow" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_dated_coupled_run_with_every_setting_resumes_exactly(tmp_path):
     data = vcf(markers(1000, THREE, sites_per_locus=10, missing=0.02), tmp_path)
     model = {"inbreeding": "estimate", "genotyping_error": 1e-4, "linkage": 0.5}

@@ -74,7 +74,9 @@ def test_the_logs_have_the_exact_likelihood(config, whole, tmp_path):
     assert posterior.chains[0].scalars["log_likelihood"][-1] == pytest.approx(exact, abs=1e-6)
 
 
-@pytest.mark.parametrize("failing", [14, 15, 27])
+@pytest.mark.parametrize(
+    "failing", [15, *(pytest.param(n, marks=pytest.mark.slow) for n in (14, 27))]
+)
 def test_a_run_that_stops_around_a_refit_resumes_exactly(
     config, whole, tmp_path, monkeypatch, failing
 ):
@@ -86,6 +88,7 @@ def test_a_run_that_stops_around_a_refit_resumes_exactly(
     assert chain_files(tmp_path) == chain_files(whole[0])
 
 
+@pytest.mark.slow
 def test_the_draws_do_not_depend_on_the_workers(config, whole):
     assert_same_draws(run(config, compute__workers=2), whole[1])
 

@@ -184,6 +184,7 @@ def test_the_evidence_is_the_priors_mean_of_the_likelihood(given):
     assert found["log_evidence"] == pytest.approx(expected, abs=4 * error)
 
 
+@pytest.mark.statistical
 def test_the_evidence_favours_the_true_network_over_its_tree(given):
     network, tree = (
         snapp_py.evidence(given(text, draws=80), data=dataset())["log_evidence"]

@@ -46,7 +46,7 @@ def presence(posterior, names):
     "settings",
     [
         pytest.param([], id="default"),
-        pytest.param([CLASSIC], id="classic"),
+        pytest.param([CLASSIC], id="classic", marks=statistical),
         pytest.param(["mcmc.coupling={chains: 2, hottest: 0.4}"], id="coupled"),
         pytest.param([CLASSIC, "mcmc.target_ess=4000"], id="long classic", marks=statistical),
     ],

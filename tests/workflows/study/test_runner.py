@@ -80,6 +80,7 @@ def test_an_interrupted_study_resumes_to_the_same_results(path, out, tmp_path, m
     assert rows(out / "estimates.csv") == rows(tmp_path / "whole" / "estimates.csv") != []
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_results(path, out, tmp_path):
     only = ["simulation.sites=200", "model.ascertainment=stamatakis"]
     study(path, out, only=only)

@@ -57,6 +57,7 @@ def test_calibration_has_enough_replicates_and_every_cell_runs():
         assert {"log_likelihood", "root_height"} <= {r["parameter"] for r in record["parameters"]}
 
 
+@pytest.mark.statistical
 def test_calibration(tmp_path):
     changes = ["replicates=20", "mcmc={chains: 1, warmup: 10, draws: 20}", "show=[]"]
     # The two cells without singletons, with more sites: the shipped grid sets those itself.
