@@ -18,7 +18,7 @@ from benchmarks.simulated import SIMULATED, config_of
 from benchmarks.workloads import SHARED
 from snapp_py.records.summary import Summary
 
-_SETTINGS = "mcmc.seed=1", "compute.workers=1", "compute.threads=1"
+_SETTINGS = "compute.workers=1", "compute.threads=1"
 _BRIEF = "mcmc.chains=1", "mcmc.warmup=20", "mcmc.draws=10"
 
 
@@ -62,6 +62,7 @@ def main() -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("runs/versions"), help="its finished runs are not repeated"
     )
+    parser.add_argument("--seed", type=int, default=1)
     options, report = parser.parse_args(), Report()
     out, shared = options.out.resolve(), options.shared.resolve()
     configs = {name: config_of(name, shared, out / "data") for name in options.workloads}
@@ -71,7 +72,8 @@ def main() -> None:
         (out / f"{label}-compile.json").unlink(missing_ok=True)
         _run(source, config_of("small", shared, out / "data"), out / f"{label}-compile", *_BRIEF)
         for name, config in configs.items():
-            runs[label, name] = _run(source, config, out / f"{label}-{name}")
+            folder = out / f"{label}-{name}-{options.seed}"
+            runs[label, name] = _run(source, config, folder, f"mcmc.seed={options.seed}")
     for name in configs:
         (then, held, earlier), (cpu, megabytes, summary) = runs["earlier", name], runs["now", name]
         row: Row = {"Workload": name, "Earlier CPU s": then, "CPU s": cpu, "Speed-up": then / cpu}
