@@ -67,15 +67,18 @@ def main() -> None:
     out, shared = options.out.resolve(), options.shared.resolve()
     configs = {name: config_of(name, shared, out / "data") for name in options.workloads}
     configs = {name: config for name, config in configs.items() if config.exists()}
-    runs = {}
-    for label, source in (("earlier", options.earlier.resolve()), ("now", PROJECT)):
+    sources = {"earlier": options.earlier.resolve(), "now": PROJECT}
+    for label, source in sources.items():
         (out / f"{label}-compile.json").unlink(missing_ok=True)
         _run(source, config_of("small", shared, out / "data"), out / f"{label}-compile", *_BRIEF)
-        for name, config in configs.items():
-            folder = out / f"{label}-{name}-{options.seed}"
-            runs[label, name] = _run(source, config, folder, f"mcmc.seed={options.seed}")
-    for name in configs:
-        (then, held, earlier), (cpu, megabytes, summary) = runs["earlier", name], runs["now", name]
+    for name, config in configs.items():
+        # One straight after the other, since a machine's speed drifts.
+        (then, held, earlier), (cpu, megabytes, summary) = (
+            _run(
+                source, config, out / f"{label}-{name}-{options.seed}", f"mcmc.seed={options.seed}"
+            )
+            for label, source in sources.items()
+        )
         row: Row = {"Workload": name, "Earlier CPU s": then, "CPU s": cpu, "Speed-up": then / cpu}
         row |= {"Earlier MB": held, "MB": megabytes, "Draws": sum(summary["draws"])}
         row["Converged"] = summary["converged"] and earlier["converged"]
