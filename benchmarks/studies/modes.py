@@ -39,13 +39,17 @@ def replicate(setting, seed, vcf):
     spec, scales, rng = analysis.spec, analysis.scales, np.random.default_rng(seed)
     model, origins = Model(spec), ["distances", "random"] * 2
     starts = (possible_start(model, "random", scales, rng).parameters for _ in range(searches))
-    runs = (
-        search_posterior(lambda s: one_by_one(Model(s)), spec, origins, scales, rng, lambda _: None)
-        for _ in range(2)
-    )
+
+    def run(number):
+        own = np.random.default_rng([seed, number])
+        modes = search_posterior(
+            lambda part: one_by_one(Model(part)), spec, origins, scales, own, lambda done: None
+        )
+        return modes.optima[0].value
+
     return {
         "plain": [find_modes(model, start, Tempering(), rng)[0].value for start in starts],
-        "runs": [modes.optima[0].value for modes in runs],
+        "runs": [run(1), run(2)],
     }
 
 

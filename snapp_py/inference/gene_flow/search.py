@@ -13,7 +13,7 @@ import numpy as np
 from snapp_py.arrays import Floats
 from snapp_py.inference.gene_flow.approximations import Approximation, Shape
 from snapp_py.inference.gene_flow.neighbours import neighbours, with_one_more
-from snapp_py.inference.optimize.density import Density
+from snapp_py.inference.optimize.density import Density, coordinates_inside
 from snapp_py.inference.optimize.quasi_newton import (
     Curvature,
     Optimum,
@@ -209,7 +209,7 @@ def promise(model: FlowModel, parent: Approximation, starts: Sequence[Parameters
     """Estimate each start's log density once the parent's coordinates have adjusted to it."""
     scores = []
     for start in starts:
-        position = model.position(start, _inside(model, start), Tempering())
+        position = model.position(start, coordinates_inside(model, start), Tempering())
         gradient = position.gradient[: len(parent.mean)]
         scores.append(position.log_density + 0.5 * gradient @ parent.covariance @ gradient)
     return np.array(scores)
@@ -222,7 +222,7 @@ def optimise(
     if not math.isfinite(model.log_prior(start)):
         return None
     density = Density(model, start, Tempering())
-    position = density(_inside(model, start))
+    position = density(coordinates_inside(model, start))
     if not math.isfinite(position.log_density):
         return None
     optimum = Optimum(density, position, _inherited(model, start, near))
@@ -240,13 +240,6 @@ def further_modes(model: FlowModel, best: Approximation) -> list[Found]:
     others = map(_settled, secondary_modes(model, optimum, Tempering()))
     # Optima that stopped short on a ridge may settle in one place.
     return distinct([Found(best, optimum.value), *others])[1:]
-
-
-def _inside(model: FlowModel, start: Parameters) -> Floats:
-    """Return the coordinates of a start, whose branches may have no length."""
-    with np.errstate(all="ignore"):
-        point: Floats = np.nan_to_num(model.unconstrain(start), posinf=20, neginf=-20)
-    return point
 
 
 def _settled(optimum: Optimum) -> Found:

@@ -36,6 +36,13 @@ class Density:
         return self.model.constrain(self.template, point)[0]
 
 
+def coordinates_inside(model: Model, start: Parameters) -> Floats:
+    """Return the coordinates of a start, whose branches may have no length."""
+    with np.errstate(all="ignore"):
+        point: Floats = np.nan_to_num(model.unconstrain(start), posinf=20, neginf=-20)
+    return point
+
+
 def maximize_density(
     model: Model,
     start: Parameters,
@@ -45,7 +52,7 @@ def maximize_density(
 ) -> Optimum:
     """`near` is an optimum of the same density, on any topology, that has a like curvature."""
     density = Density(model, start, tempering)
-    position = density(model.unconstrain(start))
+    position = density(coordinates_inside(model, start))
     if near is None:  # the first step then has a length of 1 at most
         root = np.sqrt(max(1.0, float(np.linalg.norm(position.gradient))))
         curvature = Curvature(root * np.eye(model.dimension), np.eye(model.dimension) / root)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from snapp_py.inference.optimize.density import maximize_density
 from snapp_py.inference.optimize.quasi_newton import DetachedOptimum, Options
-from snapp_py.inference.optimize.regrafts import young_regrafts
+from snapp_py.inference.optimize.regrafts import has_large_ancestor, young_regrafts
 from snapp_py.inference.optimize.search import (
     RELEVANT_GAP,
     Modes,
@@ -79,11 +79,12 @@ def _restart(
         return ends
     start, centre = best.parameters, attached(model, best, tempering)
     options = Options(steps=80, tolerance=0.02, worthwhile=best.value - RELEVANT_GAP)
+    regrafts = has_large_ancestor(start.tree)
     for clade in clades:
         node = start.topology.node_of[clade]
         ancestors = [node - model.species_count] if node >= model.species_count else []
         optima = secondary_modes(model, centre, tempering, ancestors)
-        for tree in young_regrafts(start.tree_in_mutations, node):
+        for tree in young_regrafts(start.tree_in_mutations, node) if regrafts else ():
             if model.allows(tree.topology) if climbs else tree.topology == start.topology:
                 in_time = tree._replace(heights=tree.heights / start.scalar("clock_rate"))
                 optima.append(

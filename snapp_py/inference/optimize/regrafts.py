@@ -15,6 +15,9 @@ from snapp_py.phylogeny.rearrangements import spr
 from snapp_py.phylogeny.species_tree import SpeciesTree
 from snapp_py.phylogeny.topology import Topology
 
+#: An ancestor is large if its theta is so many times the median. In simulations, regrafts only
+#: ever led higher from trees where it was 20 times or more.
+_LARGE = 8.0
 #: A split is young if its height is less than this fraction of its theta.
 _YOUNG = 0.05
 #: A lineage moves to any adjacent branch, and to a young split up to this many branches away.
@@ -23,6 +26,12 @@ _MOST_STEPS = 3
 _KEPT_HEIGHT = 0.02
 #: The drift of the branch above it.
 _NEW_DRIFT = 0.02
+
+
+def has_large_ancestor(tree: SpeciesTree) -> bool:
+    """Without one, the regrafts would only double the time of the search."""
+    ancestral = tree.thetas[tree.topology.species_count :]
+    return bool(ancestral.max(initial=0) > _LARGE * np.median(tree.thetas))
 
 
 def young_regrafts(tree: SpeciesTree, node: int) -> Iterator[SpeciesTree]:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snapp_py.inference.optimize.regrafts import young_regrafts
+from snapp_py.inference.optimize.regrafts import has_large_ancestor, young_regrafts
 from snapp_py.phylogeny.species_tree import SpeciesTree, tree_from_clades
 from snapp_py.phylogeny.yule import yule_tree
 
@@ -35,4 +35,5 @@ def test_a_lineage_goes_beyond_the_adjacent_branches_only_to_a_young_split(theta
     tree = tree_from_clades(clades, heights, [0.002] * 5 + [theta] + [0.002] * 3)
     made = {clade for new in young_regrafts(tree, 3) for clade in new.topology.ancestors}
     assert 0b01100 in made
+    assert has_large_ancestor(tree) == reaches
     assert (0b01001 in made) == reaches

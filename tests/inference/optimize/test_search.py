@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from snapp_py.inference.optimize.density import maximize_density
+from snapp_py.inference.optimize.quasi_newton import Options
 from snapp_py.inference.optimize.search import (
     RELEVANT_GAP,
     find_modes,
@@ -123,3 +125,14 @@ def test_each_inner_branch_has_two_neighbours_with_positive_lengths(species):
     for neighbour in neighbours:
         assert len(set(neighbour.topology.clades) - set(tree.topology.clades)) == 1
         assert (neighbour.lengths[:-1] > 0).all()
+
+
+def test_an_optimiser_can_start_from_a_branch_that_has_closed():
+    model = small_model(counts=simulated(SIX, 2000))
+    best = modes_of(model)[1][0]
+    heights, topology = best.parameters.heights.copy(), best.parameters.topology
+    node = topology.node_of[0b001010]
+    heights[node] = heights[topology.parents[node]]
+    closed = best.parameters._replace(heights=heights)
+    assert not np.isfinite(model.unconstrain(closed)).all()
+    assert maximize_density(model, closed, COLD, Options()).value > best.value - SHORTFALL
