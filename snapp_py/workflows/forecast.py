@@ -10,6 +10,7 @@ from snapp_py.data.counts import AlleleCounts
 from snapp_py.inference.initial.trees import average_linkage
 from snapp_py.inference.mcmc.schedule import USUAL_WARMUP
 from snapp_py.inference.mcmc.screening import EXACT_EVERY
+from snapp_py.inference.optimize.global_search import FEW_SPECIES, ROUGH_PATTERNS, SEARCHES
 from snapp_py.inference.surrogate.selection import coreset_size
 from snapp_py.likelihood.ascertainment import Ascertainment
 from snapp_py.likelihood.cost import LikelihoodCost, likelihood_cost
@@ -45,7 +46,11 @@ def _sampler_seconds(
     The counts are those of the benchmarks' runs. `coreset` is the surrogate's size, or 0.
     """
     own = _SAMPLER_SECONDS + _SECONDS_PER_ELEMENT * dimension**2
-    search = 6 * dimension**1.35 * (cost.gradient_seconds + own)
+    climb = dimension**1.35  # a search's gradients are in proportion to this
+    search = 6 * climb * (cost.gradient_seconds + own)
+    if species <= FEW_SPECIES:
+        part = min(1.0, ROUGH_PATTERNS / max(cost.patterns, 1))
+        search += 3.5 * SEARCHES[0] * climb * (part * cost.gradient_seconds + own)
     moves = 3 * species
     iteration = 10 * (cost.gradient_seconds + own) + moves * (cost.value_seconds / 5 + own / 2)
     if coreset:
