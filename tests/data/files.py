@@ -5,6 +5,7 @@ Genotypes are a mapping from a sample's name to its doses, with ? for missing.
 
 import io
 import struct
+import zipfile
 import zlib
 from xml.sax.saxutils import quoteattr
 
@@ -218,6 +219,42 @@ def workbook(sheets, merged=None):
     if merged:
         sheet.merge_cells(merged)
     book.save(content)
+    return content.getvalue()
+
+
+def open_document(rows):
+    """The bytes of an .ods file. A cell of None is merged with the one above it.
+
+    The table begins at C4, after empty rows and cells that are stored as repeats.
+    """
+
+    def cell(text, below):
+        if text is None:
+            return "<table:covered-table-cell/>"
+        span = f'table:number-rows-spanned="{1 if below else 2}"'
+        value = f'office:value-type="string"><text:p>{text}</text:p>'
+        return f"<table:table-cell {span} {value}</table:table-cell>"
+
+    margin = '<table:table-cell table:number-columns-repeated="2"/>'
+    table = f'<table:table-row table:number-rows-repeated="3">{margin}</table:table-row>'
+    table += "".join(
+        f"<table:table-row>{margin}{''.join(map(cell, row, below))}</table:table-row>"
+        for row, below in zip(rows, [*rows[1:], rows[0]], strict=True)
+    )
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "manifest")
+    )
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Map">{table}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
     return content.getvalue()
 
 

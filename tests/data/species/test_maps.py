@@ -3,7 +3,7 @@ import unicodedata
 import pytest
 
 from snapp_py.errors import InputError
-from tests.data.files import COUNTS, GENOTYPES, counted, nexus, workbook
+from tests.data.files import COUNTS, GENOTYPES, counted, nexus, open_document, workbook
 
 PAIRS = [("w", "ant"), ("x", "ant"), ("y", "bee"), ("z", "bee")]
 DATA = nexus(dict(zip("wxyz", GENOTYPES.values(), strict=True)))
@@ -153,6 +153,16 @@ def test_a_workbook_with_numbers_for_names_and_merged_cells(read):
     rows = [[], ["sample", "species"], [101, "ant"], [102.0], [103, "bee"], [104, "bee"]]
     book = workbook({"About": [["Field season"]], "Map": rows}, merged="B3:B4")
     data = read(numbered, book)
+    assert (counted(data), data.warnings) == (COUNTS, ())
+
+
+def test_an_open_document_spreadsheet(read):
+    data = read(DATA, open_document(PAIRS))
+    assert (counted(data), data.warnings) == (COUNTS, ())
+
+
+def test_merged_cells_of_an_open_document(read):
+    data = read(DATA, open_document([("sample", "species"), PAIRS[0], ("x", None), *PAIRS[2:]]))
     assert (counted(data), data.warnings) == (COUNTS, ())
 
 
