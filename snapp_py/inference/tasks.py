@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.random import Generator
+
 from snapp_py.model.posterior import Model
 
 Item = TypeVar("Item")
@@ -16,6 +19,11 @@ _BATCHES = 8
 
 def one_by_one(model: Model) -> Map:
     return lambda function, jobs: [function(model, *job) for job in jobs]
+
+
+def job_generator(rng: Generator) -> Generator:
+    """A job's own generator, so that no draw depends on where the job runs."""
+    return np.random.default_rng(rng.integers(2**63))
 
 
 def batches(items: Sequence[Item], most: int = _BATCHES) -> list[Sequence[Item]]:

@@ -100,12 +100,12 @@ def spans(tree: SpeciesTree, recipient: int, donor: int) -> Spans | None:
 
 def donor_range(tree: SpeciesTree, flow: RelativeFlow) -> tuple[float, float]:
     """Return the least and the greatest time of the donor, for a pair that the tree allows."""
-    return _ranges(tree, flow)[1]
+    return _ranges(tree, spans(tree, *flow.pair))[1]
 
 
 def in_time(tree: SpeciesTree, flow: RelativeFlow, own_theta: bool = True) -> Flow:
     """Return the event with its times, for a pair that the tree allows."""
-    own, of_donor = _ranges(tree, flow)
+    own, of_donor = _ranges(tree, spans(tree, *flow.pair))
     donor_time = _between(*of_donor, flow.donor_fraction)
     time = _between(own[0], min(own[1], donor_time), flow.rise)
     theta = flow.theta if own_theta else tree.thetas.item(0)
@@ -114,14 +114,14 @@ def in_time(tree: SpeciesTree, flow: RelativeFlow, own_theta: bool = True) -> Fl
 
 def as_fractions(tree: SpeciesTree, flow: Flow, margin: float) -> RelativeFlow | None:
     """Invert `in_time`, with fractions held `margin` within their range. None as for `spans`."""
-    if spans(tree, flow.recipient, flow.donor) is None:
+    if (span := spans(tree, flow.recipient, flow.donor)) is None:
         return None
 
     def fraction(low: float, high: float, time: float, power: int = 1) -> float:
         gap = max((high - time) / (high - low), 0.0) if high > low else 0.5
         return min(max(1 - math.pow(gap, 1 / power), margin), 1 - margin)
 
-    (base, top), times = _ranges(tree, flow)
+    (base, top), times = _ranges(tree, span)
     of_donor = fraction(*times, flow.donor_time)
     ceiling = min(top, _between(*times, of_donor))
     own = fraction(base, ceiling, flow.time, _GAP_POWER)
@@ -129,10 +129,9 @@ def as_fractions(tree: SpeciesTree, flow: Flow, margin: float) -> RelativeFlow |
 
 
 def _ranges(
-    tree: SpeciesTree, flow: Flow | RelativeFlow
+    tree: SpeciesTree, span: Spans | None
 ) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return the ends of the recipient's branch, and the range of the donor's time."""
-    span = spans(tree, flow.recipient, flow.donor)
     assert span is not None
     base, top, donor_base, donor_top = map(tree.heights.item, span[:4])
     return (base, top), (donor_base, span.reach * donor_top)

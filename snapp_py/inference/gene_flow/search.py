@@ -5,6 +5,7 @@ neighbours, which can change the major tree too: gene flow often misleads the be
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,12 +22,7 @@ from snapp_py.inference.optimize.quasi_newton import (
     maximize,
     with_measured_curvature,
 )
-from snapp_py.inference.optimize.secondary_modes import (
-    LEAST_SEPARATION,
-    distinct,
-    secondary_modes,
-    separation,
-)
+from snapp_py.inference.optimize.secondary_modes import distinct, is_apart, secondary_modes
 from snapp_py.inference.tasks import Map, one_by_one
 from snapp_py.model.flow_posterior import FlowModel
 from snapp_py.model.node_matching import aligned_coordinates
@@ -88,13 +84,10 @@ def _beyond_ridges(each: Map, ranked: Sequence[Found]) -> list[Found]:
     search = _Search(each)
     search.add(heaviest)
     search.climb(len(best.shape.pairs))
-    known = [one.approximation for one in (*ranked, *others)]
-
-    def is_new(found: Approximation) -> bool:
-        alike = (one for one in known if one.shape == found.shape)
-        return all(separation(found.mode, one.mode) > LEAST_SEPARATION for one in alike)
-
-    return others + [one for one in search.ranked() if is_new(one.approximation)]
+    known: defaultdict[Shape, list[Found]] = defaultdict(list)
+    for one in (*ranked, *others):
+        known[one.approximation.shape].append(one)
+    return others + [o for o in search.ranked() if is_apart(o, known[o.approximation.shape])]
 
 
 def good_network(model: FlowModel, tree: Parameters) -> Parameters:

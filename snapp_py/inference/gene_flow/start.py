@@ -14,7 +14,7 @@ from snapp_py.inference.mcmc.nuts import no_u_turn
 from snapp_py.inference.mcmc.state import ChainState
 from snapp_py.inference.mcmc.static_hmc import static_hmc
 from snapp_py.inference.optimize.density import Density
-from snapp_py.inference.tasks import Map
+from snapp_py.inference.tasks import Map, job_generator
 from snapp_py.model.flow_posterior import FlowModel, differ_in_order
 from snapp_py.model.posterior import Tempering
 
@@ -34,10 +34,7 @@ def start_on_networks(
     guides = [mode for mode in modes if guide_for(modes, mode.mode) is mode]
     guides = [mode for mode in guides if mode.log_mass > modes[0].log_mass - _TUNED_GAP]
     guides = guides[:_MOST_TUNED]
-    seeds = states[0].rng.integers(2**63, size=len(guides))
-    jobs = [
-        (mode, acceptance, np.random.default_rng(s)) for mode, s in zip(guides, seeds, strict=True)
-    ]
+    jobs = [(mode, acceptance, job_generator(states[0].rng)) for mode in guides]
     tuned = dict(zip(guides, each(tune, jobs), strict=True))
     approximations = tuple(tuned.get(mode, mode) for mode in modes)
     starts = [(state, guides[chain % len(guides)]) for chain, state in enumerate(states)]

@@ -37,7 +37,10 @@ class Density:
 
 
 def coordinates_inside(model: Model, start: Parameters) -> Floats:
-    """Return the coordinates of a start, whose branches may have no length."""
+    """Return finite coordinates for a start, whose branches may have no length.
+
+    A value beyond the bounds of its prior, or of the calibrations, has none and is moved within.
+    """
     with np.errstate(all="ignore"):
         point: Floats = np.nan_to_num(model.unconstrain(start), posinf=20, neginf=-20)
     return point

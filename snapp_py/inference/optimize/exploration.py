@@ -5,21 +5,23 @@ badly, such as those without singletons, often have a much higher mode on anothe
 lineage at a very young split.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from snapp_py.inference.optimize.density import maximize_density
-from snapp_py.inference.optimize.quasi_newton import DetachedOptimum, Options
+from snapp_py.inference.optimize.quasi_newton import DetachedOptimum
 from snapp_py.inference.optimize.regrafts import has_large_ancestor, young_regrafts
 from snapp_py.inference.optimize.search import (
     RELEVANT_GAP,
     Modes,
     attached,
+    optimize_neighbour,
     polished,
     search_modes,
 )
 from snapp_py.inference.optimize.secondary_modes import distinct, secondary_modes
 from snapp_py.inference.tasks import Map, batches
+from snapp_py.model.parameters import Parameters
 from snapp_py.model.posterior import Model, Tempering
+from snapp_py.phylogeny.species_tree import SpeciesTree
 
 #: Searches whose log densities end within this of each other have done equally well.
 TIE = 0.5
@@ -77,18 +79,20 @@ def _restart(
     ends: dict[int, list[DetachedOptimum]] = {clade: [] for clade in clades}
     if model.spec.prior_only or not model.by_divergence:
         return ends
-    start, centre = best.parameters, attached(model, best, tempering)
-    options = Options(steps=80, tolerance=0.02, worthwhile=best.value - RELEVANT_GAP)
-    regrafts = has_large_ancestor(start.tree)
+    centre, worthwhile = attached(model, best, tempering), best.value - RELEVANT_GAP
     for clade in clades:
-        node = start.topology.node_of[clade]
+        node = best.parameters.topology.node_of[clade]
         ancestors = [node - model.species_count] if node >= model.species_count else []
         optima = secondary_modes(model, centre, tempering, ancestors)
-        for tree in young_regrafts(start.tree_in_mutations, node) if regrafts else ():
-            if model.allows(tree.topology) if climbs else tree.topology == start.topology:
-                in_time = tree._replace(heights=tree.heights / start.scalar("clock_rate"))
-                optima.append(
-                    maximize_density(model, start.with_tree(in_time), tempering, options, best)
-                )
-        ends[clade] = [one.detached() for one in optima if one.value > options.worthwhile]
+        for tree in _regrafted(model, best.parameters, node, climbs):
+            optima.append(optimize_neighbour(model, best, tree, tempering, worthwhile))
+        ends[clade] = [one.detached() for one in optima if one.value > worthwhile]
     return ends
+
+
+def _regrafted(model: Model, start: Parameters, node: int, climbs: bool) -> Iterator[SpeciesTree]:
+    """Yield the allowed regrafts of `node`, with heights in the units of `start`."""
+    if has_large_ancestor(start.tree):
+        for tree in young_regrafts(start.tree_in_mutations, node):
+            if model.allows(tree.topology) if climbs else tree.topology == start.topology:
+                yield tree._replace(heights=tree.heights / start.scalar("clock_rate"))

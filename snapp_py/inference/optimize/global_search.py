@@ -17,7 +17,7 @@ from snapp_py.inference.optimize.search import (
     search_modes,
 )
 from snapp_py.inference.subsample import on_sites, subsample
-from snapp_py.inference.tasks import Map
+from snapp_py.inference.tasks import Map, job_generator
 from snapp_py.model.posterior import Model, Tempering
 from snapp_py.model.scales import Scales
 from snapp_py.model.spec import ModelSpec
@@ -52,7 +52,8 @@ def search_posterior(
         ends = [_sharpened(end, 1 / part) for end in _independent_ends(each, origins, scales, rng)]
         starts, rivals = ends[:1], ends[1:]
     else:
-        ends = each(_rough_end, [(origin, scales, _child(rng), stays) for origin in origins])
+        jobs = [(origin, scales, job_generator(rng), stays) for origin in origins]
+        ends = each(_rough_end, jobs)
         starts, rivals = [_sharpened(end, 1 / part) for end in ends], []
     report(0.35)
     each = each_of(spec)
@@ -68,15 +69,10 @@ def _independent_ends(
     ends: list[DetachedOptimum] = []
     for total in SEARCHES:
         waiting = [*origins, *["random"] * (total - len(origins))][len(ends) :]
-        ends += each(_whole_end, [(origin, scales, _child(rng)) for origin in waiting])
+        ends += each(_whole_end, [(origin, scales, job_generator(rng)) for origin in waiting])
         if np.ptp([end.value for end in ends]) < RELEVANT_GAP:
             break
     return relevant(ends)[:_MOST_RIVALS]
-
-
-def _child(rng: Generator) -> Generator:
-    """A job's own generator, so that no draw depends on where the job runs."""
-    return np.random.default_rng(rng.integers(2**63))
 
 
 def _whole_end(model: Model, origin: Origin, scales: Scales, rng: Generator) -> DetachedOptimum:

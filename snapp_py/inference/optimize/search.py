@@ -175,12 +175,12 @@ def _close_neighbours(
     worthwhile = centre.value - RELEVANT_GAP
     for tree in trees:
         if model.allows(tree.topology):
-            optimum = _neighbour(model, centre, tree, tempering, worthwhile)
+            optimum = optimize_neighbour(model, centre, tree, tempering, worthwhile)
             found[tree.topology] = optimum.detached() if optimum.value >= worthwhile else None
     return found
 
 
-def _neighbour(
+def optimize_neighbour(
     model: Model,
     centre: Optimum | DetachedOptimum,
     tree: SpeciesTree,
@@ -202,7 +202,7 @@ def optimize_nni(
     """Optimise, one by one, the allowed neighbours of `centre` that `found` lacks, and add them."""
     for tree in nni_neighbours(centre.parameters.tree):
         if tree.topology not in found and model.allows(tree.topology):
-            found[tree.topology] = _neighbour(model, centre, tree, tempering, worthwhile)
+            found[tree.topology] = optimize_neighbour(model, centre, tree, tempering, worthwhile)
             yield found[tree.topology]
 
 

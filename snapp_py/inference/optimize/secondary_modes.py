@@ -70,9 +70,14 @@ def distinct(ranked: Iterable[Find]) -> list[Find]:
     """Keep the first find of each mode."""
     kept: list[Find] = []
     for one in ranked:
-        if all(separation(one.parameters, other.parameters) > LEAST_SEPARATION for other in kept):
+        if is_apart(one, kept):
             kept.append(one)
     return kept
+
+
+def is_apart(one: Find, others: Iterable[Find]) -> bool:
+    """Whether it is a find of none of their modes."""
+    return all(separation(one.parameters, other.parameters) > LEAST_SEPARATION for other in others)
 
 
 def separation(one: Parameters, other: Parameters) -> float:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from numpy.random import Generator
 
 from snapp_py.inference.mcmc.adaptation import Metric
@@ -16,7 +15,7 @@ from snapp_py.inference.optimize.quasi_newton import DetachedOptimum
 from snapp_py.inference.optimize.search import attached
 from snapp_py.inference.surrogate.regression import regress
 from snapp_py.inference.surrogate.selection import coreset_size, select_coreset
-from snapp_py.inference.tasks import Map
+from snapp_py.inference.tasks import Map, job_generator
 from snapp_py.likelihood.surrogate import Coreset
 from snapp_py.model.parameters import Parameters
 from snapp_py.model.posterior import Model, Tempering
@@ -40,7 +39,7 @@ def first_coreset(
     """Fit one at the modes, of which the best is first. None if the data are too small for one."""
     if spec.prior_only:
         return None
-    [found] = each(_selected, [(optima[0], np.random.default_rng(rng.integers(2**63)))])
+    [found] = each(_selected, [(optima[0], job_generator(rng))])
     if found is None:
         return None
     coreset, metric, points = found

@@ -22,6 +22,7 @@ from snapp_py.phylogeny.species_tree import SpeciesTree, tree_from_clades
 from snapp_py.phylogeny.yule import yule_tree
 from snapp_py.simulation.markers import simulate_markers
 from snapp_py.simulation.settings import Settings
+from tests.model import priors
 from tests.model.specs import small_model, some_start
 
 SIX = tree_from_clades(
@@ -136,3 +137,19 @@ def test_an_optimiser_can_start_from_a_branch_that_has_closed():
     closed = best.parameters._replace(heights=heights)
     assert not np.isfinite(model.unconstrain(closed)).all()
     assert maximize_density(model, closed, COLD, Options()).value > best.value - SHORTFALL
+
+
+def test_a_start_beyond_a_calibration_is_moved_within_it_if_any_clock_rate_allows():
+    def optimum(*calibrations):
+        model = small_model(
+            counts=simulated(SIX, 500), calibrations=calibrations, clock_rate=priors.ONE_OVER_X
+        )
+        start = some_start(model, np.random.default_rng(0)).with_tree(SIX)
+        assert model.log_prior(start) == -np.inf
+        return maximize_density(model, start, COLD, Options())
+
+    root = Calibration(0b111111, priors.uniform(10, 20))
+    moved = optimum(root)
+    assert np.isfinite(moved.value)
+    assert 10 < moved.parameters.heights[-1] < 20
+    assert optimum(root, Calibration(0b100001, priors.uniform(8, 9))).value == -np.inf
