@@ -51,7 +51,8 @@ def assert_holds(now, was):
     was, now = leaves(was), leaves(now)
     assert len(was) > 20
     for path, value in was.items():
-        expected = pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+        is_float = isinstance(value, float)
+        expected = pytest.approx(value, rel=1e-9, nan_ok=True) if is_float else value
         assert now.get(path, "missing") == expected, path
 
 
