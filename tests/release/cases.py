@@ -47,6 +47,13 @@ RATES = """\
 model: {mutation: estimate, linked_theta: true, rate_variation: {invariable: estimate}}
 output: {predictive_checks: false}
 """
+GENE_FLOW = """\
+model:
+  gene_flow: {max_events: 1, prior_odds: 20}
+  genotyping_error: estimate
+  inbreeding: estimate
+output: {predictive_checks: false}
+"""
 SIZES = "--samples 2 --sites 60 --seed 1"
 GROUPS = "--set output.groups=[prior,posterior_predictive,log_likelihood]"
 #: @ stands for the case's folder.
@@ -67,6 +74,7 @@ COMMANDS = {
     "run": f"run plain.yaml --out @ {GROUPS}",
     "run-dated": "run dated.yaml --out @",
     "run-rates": "run rates.yaml --out @ --set mcmc.sampler=classic --set mcmc.coupling.chains=2",
+    "run-gene-flow": "run gene-flow.yaml --out @",
     "run-no-draws": "run plain.yaml --out @ --set mcmc.max_time=0.000001",
     "summarize": "summarize run --tree tree.nwk --out @",
     "summarize-trees": "summarize run/chain-1.trees run/chain-2.trees",
@@ -98,6 +106,7 @@ def _write_inputs(seed):
         "plain.yaml": plain,
         "dated.yaml": plain + DATED,
         "rates.yaml": plain + RATES,
+        "gene-flow.yaml": plain + GENE_FLOW,
         "study.yaml": f"seed: {seed}\n{STUDY}",
     }
     for name, text in texts.items():

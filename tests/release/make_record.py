@@ -1,10 +1,9 @@
 """Record a release's promises: `python tests/release/make_record.py RELEASE`.
 
-RELEASE is a git checkout of the release. Make the record again only for a new release, which must
+RELEASE is a checkout of the release. Make the record again only for a new release, which must
 first pass the tests with the record in place, or to describe more of the same one.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -26,17 +25,16 @@ def make(release):
     from tests.release import interface, outputs, record
 
     assert Path(snapp_py.__file__).is_relative_to(release), snapp_py.__file__
-    describe = ["git", "-C", release, "describe", "--always", "--dirty"]
-    commit = subprocess.check_output(describe, text=True).strip()
     areas = {
         "commands": interface.commands(),
         "configs": interface.configs(),
         "python": interface.python_names(),
         "outputs": outputs.abridged(record.shared_by(*map(observed, SEEDS))),
     }
+    version = snapp_py.__version__
+    heading = f"# Release {version}, as make_record.py found it. See record.py; do not edit.\n"
     record.RECORDS.mkdir(exist_ok=True)
     for area, promises in areas.items():
-        heading = f"# Release {commit}, as make_record.py found it. See record.py; do not edit.\n"
         (record.RECORDS / f"{area}.yaml").write_text(heading + record.dumps(promises), "utf-8")
 
 

@@ -1,7 +1,7 @@
-# Release b025e26, as make_record.py found it. See record.py; do not edit.
+# Release 0.2.0, as make_record.py found it. See record.py; do not edit.
 - in: [snapp-py, snapp-py init, snapp-py data, snapp-py run, snapp-py loglik, snapp-py fit, snapp-py summarize,
-    snapp-py simulate, snapp-py study, snapp-py evidence, snapp-py delimit, snapp-py distique, snapp-py
-      example]
+    snapp-py plot, snapp-py simulate, snapp-py study, snapp-py evidence, snapp-py delimit, snapp-py distique,
+    snapp-py example]
   has:
     -h: [takes 0, same as --help]
     --help: [takes 0, same as -h]
@@ -37,13 +37,13 @@
   has:
     -o: [takes 1, same as --out]
     --out: [takes 1, same as -o]
-- in: [snapp-py init, snapp-py run, snapp-py summarize, snapp-py simulate, snapp-py study, snapp-py evidence,
-    snapp-py delimit]
+- in: [snapp-py init, snapp-py data, snapp-py run, snapp-py summarize, snapp-py plot, snapp-py simulate,
+    snapp-py study, snapp-py evidence, snapp-py delimit]
   has:
     --overwrite: [takes 0]
 - in: [snapp-py init, snapp-py data, snapp-py run, snapp-py loglik, snapp-py fit, snapp-py summarize,
-    snapp-py simulate, snapp-py study, snapp-py evidence, snapp-py delimit, snapp-py distique, snapp-py
-      example]
+    snapp-py plot, snapp-py simulate, snapp-py study, snapp-py evidence, snapp-py delimit, snapp-py distique,
+    snapp-py example]
   has:
     --json: [takes 0]
 - in: [snapp-py init, snapp-py run, snapp-py study]
@@ -52,12 +52,12 @@
 - in: [snapp-py data]
   has:
     --counts: [takes 1]
-- in: [snapp-py data, snapp-py fit, snapp-py summarize, snapp-py evidence, snapp-py distique, snapp-py
-      example]
+- in: [snapp-py data, snapp-py fit, snapp-py summarize, snapp-py plot, snapp-py evidence, snapp-py distique,
+    snapp-py example]
   has:
     (required): [argument 1]
-- in: [snapp-py run, snapp-py summarize, snapp-py simulate, snapp-py study, snapp-py evidence, snapp-py
-      delimit]
+- in: [snapp-py run, snapp-py summarize, snapp-py plot, snapp-py simulate, snapp-py study, snapp-py evidence,
+    snapp-py delimit]
   has:
     --out: [takes 1]
 - in: [snapp-py run, snapp-py evidence, snapp-py delimit]
@@ -73,13 +73,24 @@
   has:
     --method: [takes 1, default ml, choice map, choice ml]
     --starts: [takes 1]
-- in: [snapp-py summarize]
+- in: [snapp-py summarize, snapp-py plot]
   has:
     argument 1: [takes +]
     --burnin: [takes 1, same as --burn-in]
     --burn-in: [takes 1, same as --burnin]
     --credible-level: [takes 1]
+- in: [snapp-py summarize]
+  has:
     --target-ess: [takes 1]
+- in: [snapp-py plot]
+  has:
+    --figure: [takes +, repeats]
+    --format: [takes +, repeats, choice pdf, choice png, choice svg]
+    --width: [takes 1]
+    --height: [takes 1]
+    --font-size: [takes 1]
+    --dpi: [takes 1]
+    --order: [takes +]
 - in: [snapp-py simulate]
   has:
     --tree: [takes 1, same as --simsnap]
@@ -90,10 +101,13 @@
     --linked-theta: [takes 0]
     --samples: [takes +, repeats]
     --sites: [takes 1]
+    --sites-per-locus: [takes 1]
     --u: [takes 1]
     --v: [takes 1]
     --mutation-only-at-root: [takes 0]
     --missing: [takes 1]
+    --genotyping-error: [takes 1]
+    --inbreeding: [takes +, repeats]
     --min-count: [takes 1]
     --all-sites: [takes 0]
     --gene-trees: [takes 0]

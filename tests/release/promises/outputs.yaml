@@ -1,22 +1,23 @@
-# Release b025e26, as make_record.py found it. See record.py; do not edit.
+# Release 0.2.0, as make_record.py found it. See record.py; do not edit.
 - in: [simulate/]
   has:
     files: [sim.species.txt, sim.truth.json, sim.truth.nwk, sim.vcf, sim.yaml]
 - in: [simulate/sim.truth.json, simulate/stdout.json, simulate-prior/sim.truth.json, simulate-prior/stdout.json,
     simulate-two/sim-1.truth.json, run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json,
-    run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    summarize-logs/stdout.json, summarize-logs/summary.json, evidence/evidence.json, evidence/stdout.json,
-    evidence-dated/evidence.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
-    delimit/ranking.json, delimit/stdout.json, study/stdout.json, study/summary.json, evidence(), delimit(),
-    run().summary, summarize().summary]
+    run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json,
+    summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json,
+    summarize-logs/summary.json, evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json,
+    evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json, delimit/ranking.json, delimit/stdout.json,
+    study/stdout.json, study/summary.json, evidence(), delimit(), run().summary, summarize().summary]
   has:
     version: [text]
 - in: [simulate/sim.truth.json, simulate/stdout.json, simulate-prior/sim.truth.json, simulate-prior/stdout.json,
     simulate-two/sim-1.truth.json, fit/stdout.json, fit-dated/stdout.json, fit-rates/stdout.json, run/stdout.json,
     run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json,
-    summarize/stdout.json, summarize/summary.json, evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json,
-    evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json, delimit/ranking.json, delimit/stdout.json,
-    fit(), evidence(), delimit(), run().summary, summarize().summary]
+    run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json,
+    evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/stdout.json,
+    delimit/models/three-46c5d8f5/evidence.json, delimit/ranking.json, delimit/stdout.json, fit(), evidence(),
+    delimit(), run().summary, summarize().summary]
   has:
     seed: [integer]
 - in: [simulate/sim.truth.json, simulate/stdout.json, simulate-prior/sim.truth.json, simulate-prior/stdout.json,
@@ -133,11 +134,12 @@
     sites_used: [integer]
 - in: [init/stdout.json, data/stdout.json, loglik/stdout.json, fit/stdout.json, fit-dated/stdout.json,
     fit-rates/stdout.json, distique/stdout.json, distique-genes/stdout.json, run/stdout.json, run/summary.json,
-    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json,
-    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
-    evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/stdout.json,
-    delimit/models/three-46c5d8f5/evidence.json, delimit/ranking.json, delimit/stdout.json, describe_data(),
-    loglik(), fit(), distique(), evidence(), delimit(), run().summary, summarize().summary]
+    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    summarize-logs/stdout.json, summarize-logs/summary.json, evidence/evidence.json, evidence/stdout.json,
+    evidence-dated/evidence.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
+    delimit/ranking.json, delimit/stdout.json, describe_data(), loglik(), fit(), distique(), evidence(),
+    delimit(), run().summary, summarize().summary]
   has:
     notes: [list]
 - in: [init/stdout.json]
@@ -145,14 +147,59 @@
     not_carried: [list]
 - in: [init/stdout.json, data/stdout.json, loglik/stdout.json, fit/stdout.json, fit-dated/stdout.json,
     fit-rates/stdout.json, distique/stdout.json, distique-genes/stdout.json, run/stdout.json, run/summary.json,
-    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-no-draws/stdout.json,
-    run-no-draws/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    summarize-logs/stdout.json, summarize-logs/summary.json, evidence/evidence.json, evidence/stdout.json,
-    evidence-dated/evidence.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
-    delimit/ranking.json, delimit/stdout.json, study/stdout.json, study/summary.json, describe_data(),
-    loglik(), fit(), distique(), evidence(), delimit(), run().summary, summarize().summary]
+    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, run-no-draws/stdout.json, run-no-draws/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
+    evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/stdout.json,
+    delimit/models/three-46c5d8f5/evidence.json, delimit/ranking.json, delimit/stdout.json, study/stdout.json,
+    study/summary.json, describe_data(), loglik(), fit(), distique(), evidence(), delimit(), run().summary,
+    summarize().summary]
   has:
     warnings: [list]
+- in: [init/stdout.json, data/stdout.json, describe_data()]
+  has:
+    cost.patterns: [integer]
+    cost.evaluation_seconds: [number]
+    cost.run_cpu_seconds: [number]
+    cost.may_take_longer: [flag]
+    cost.memory_bytes: [integer]
+    cost.workers: [integer]
+    cost.memory_problem: []
+    signs.sites: [integer]
+    signs.level: [number]
+    signs.heterozygosity[].species: [text]
+    signs.heterozygosity[].observed: [integer]
+    signs.heterozygosity[].expected: [number]
+    signs.heterozygosity[].inbreeding: [number]
+    signs.heterozygosity[].low: [number]
+    signs.heterozygosity[].high: [number]
+    signs.heterozygosity[].set_aside: [list]
+    signs.heterozygosity[].inbreeding_of_rest: [number]
+    signs.heterozygosity[].p_value: [number]
+    signs.heterozygosity[].adjusted_p_value: [number]
+    signs.heterozygosity[].flagged: [flag]
+    signs.heterozygosity[].sentence: [text]
+    signs.singletons[].species: [text]
+    signs.singletons[].sites_polymorphic: [integer]
+    signs.singletons[].observed: [number]
+    signs.singletons[].expected: [number]
+    signs.singletons[].excess: [number]
+    signs.singletons[].p_value: [number]
+    signs.singletons[].adjusted_p_value: [number]
+    signs.singletons[].flagged: [flag]
+    signs.singletons[].sentence: [text]
+    signs.samples[].sample: [text]
+    signs.samples[].species: [text]
+    signs.samples[].towards: [text]
+    signs.samples[].admixture: [number]
+    signs.samples[].heterozygosity_ratio: [number]
+    signs.samples[].distance_ratio: []
+    signs.samples[].reading: []
+    signs.samples[].p_value: [number]
+    signs.samples[].adjusted_p_value: [number]
+    signs.samples[].flagged: [flag]
+    signs.samples[].sentence: [text]
+    signs.findings: [list]
 - in: [data/]
   has:
     files: [counts.treemix]
@@ -189,6 +236,7 @@
     settings.coding: [text]
     settings.missing: [text]
     settings.samples_in: [text]
+    settings.ignore_columns: []
     settings.keep_species: []
     settings.drop_samples: [list]
     settings.pass_only: [flag]
@@ -199,9 +247,7 @@
     settings.min_spacing: [integer]
     settings.max_sites: []
     settings.seed: [integer]
-    cost.patterns: [integer]
-    cost.evaluation_seconds: [number]
-    cost.run_cpu_seconds: [number]
+    settings.blocks: [text]
 - in: [loglik/, fit/, fit-dated/, fit-rates/, distique/, distique-genes/, summarize-trees/]
   has:
     files: []
@@ -225,6 +271,7 @@
     branches[].theta.estimate: [number]
     branches[].theta.status: [text]
     branches[].relative_height.estimate: [number]
+    branches[].relative_height.standard_error: [number]
     branches[].relative_height.status: [text]
     branches[].relative_theta.estimate: [number]
     branches[].relative_theta.standard_error: [number]
@@ -248,16 +295,25 @@
     unseen_constant_sites.low: [integer]
     unseen_constant_sites.high: []
 - in: [fit/stdout.json, fit-dated/stdout.json, fit-rates/stdout.json, run/stdout.json, run/summary.json,
-    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-no-draws/stdout.json,
-    run-no-draws/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    summarize-logs/stdout.json, summarize-logs/summary.json, fit(), run().summary, summarize().summary,
-    Posterior]
+    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, evidence/evidence.json,
+    evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
+    delimit/ranking.json, delimit/stdout.json, fit(), evidence(), delimit(), run().summary, summarize().summary]
+  has:
+    linkage.power: [number]
+    linkage.blocks: [integer]
+    linkage.effective_snps: [integer]
+- in: [fit/stdout.json, fit-dated/stdout.json, fit-rates/stdout.json, run/stdout.json, run/summary.json,
+    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, run-no-draws/stdout.json, run-no-draws/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
+    fit(), run().summary, summarize().summary, Posterior]
   has:
     converged: [flag]
 - in: [fit/stdout.json, fit-dated/stdout.json, fit-rates/stdout.json, run/stdout.json, run/summary.json,
-    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json,
-    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
-    fit(), run().summary, summarize().summary]
+    run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    summarize-logs/stdout.json, summarize-logs/summary.json, fit(), run().summary, summarize().summary]
   has:
     relative_only: [flag]
     parameters.root_height: [dict]
@@ -271,7 +327,6 @@
     parameters.*.standard_error: []
     branches[].height.standard_error: []
     branches[].theta.standard_error: []
-    branches[].relative_height.standard_error: []
 - in: [fit/stdout.json, fit-dated/stdout.json, fit-rates/stdout.json, distique/stdout.json, distique-genes/stdout.json,
     fit(), distique()]
   has:
@@ -283,11 +338,10 @@
     parameters.*.standard_error: [number]
     branches[].height.standard_error: [number]
     branches[].theta.standard_error: [number]
-    branches[].relative_height.standard_error: [number]
 - in: [fit-dated/stdout.json, fit-rates/stdout.json, run/stdout.json, run/summary.json, run-dated/stdout.json,
-    run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json, summarize/summary.json,
-    summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json, run().summary,
-    summarize().summary]
+    run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    summarize-logs/stdout.json, summarize-logs/summary.json, run().summary, summarize().summary]
   has:
     parameters.birth_rate: [dict]
 - in: [fit-dated/stdout.json, run-dated/stdout.json, run-dated/summary.json]
@@ -300,13 +354,14 @@
     branches[].age.status: [text]
 - in: [fit-rates/stdout.json, run-rates/stdout.json, run-rates/summary.json]
   has:
-    parameters.u: [dict]
-    parameters.v: [dict]
     parameters.gamma_shape: [dict]
     parameters.invariable: [dict]
+    parameters.u: [dict]
+    parameters.v: [dict]
 - in: [distique/stdout.json, distique-genes/stdout.json, run/stdout.json, run/summary.json, run-dated/stdout.json,
-    run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json, summarize/summary.json,
-    summarize-trees/stdout.json, distique(), run().summary, summarize().summary, Posterior]
+    run-dated/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    distique(), run().summary, summarize().summary, Posterior]
   has:
     species[]: [text]
 - in: [distique/stdout.json, distique-genes/stdout.json, distique()]
@@ -343,16 +398,17 @@
   has:
     columns: [Sample, non_finite, acceptance_rate, diverging, energy, n_steps, tree_depth, step_size,
       ancestor_height.1, ancestor_height.2, ancestor_height.3]
-- in: [run/chain-1.trees, run-dated/chain-1.trees, run-rates/chain-1.trees, evidence/posterior/chain-1.trees,
-    evidence-dated/posterior/chain-1.trees, evidence-dated/prior/chain-1.trees, delimit/models/three-46c5d8f5/posterior/chain-1.trees]
+- in: [run/chain-1.trees, run-dated/chain-1.trees, run-rates/chain-1.trees, run-gene-flow/chain-1.trees,
+    evidence/posterior/chain-1.trees, evidence-dated/posterior/chain-1.trees, evidence-dated/prior/chain-1.trees,
+    delimit/models/three-46c5d8f5/posterior/chain-1.trees]
   has:
     tips: [theta]
     ancestors: [theta]
-- in: [run/mcc.tree, run-dated/mcc.tree, run-rates/mcc.tree, summarize/mcc.tree]
+- in: [run/mcc.tree, run-dated/mcc.tree, run-rates/mcc.tree, run-gene-flow/mcc.tree, summarize/mcc.tree]
   has:
     tips: [theta, theta_95%_HPD]
     ancestors: [height, height_95%_HPD, posterior, theta, theta_95%_HPD]
-- in: [run/posterior.nc, run-dated/posterior.nc, run-rates/posterior.nc, summarize/posterior.nc]
+- in: [run/posterior.nc, run-dated/posterior.nc, run-rates/posterior.nc, run-gene-flow/posterior.nc, summarize/posterior.nc]
   has:
     attributes: [data_checksum, inference_library, inference_library_version, numba_version, numpy_version,
       python_version, seed, time_unit]
@@ -381,11 +437,12 @@
     sample_stats/lp: [number, chain x draw]
     sample_stats/chain: [integer, chain]
     sample_stats/draw: [integer, draw]
-    observed_data/sampled: [integer, site x species]
     observed_data/red: [integer, site x species]
+    observed_data/red_total: [integer, site]
     observed_data/site: [integer, site]
     observed_data/species: [text, species]
-- in: [run/posterior.nc, run-dated/posterior.nc, summarize/posterior.nc]
+    observed_data/sampled: [integer, site x species]
+- in: [run/posterior.nc, run-dated/posterior.nc, run-gene-flow/posterior.nc, summarize/posterior.nc]
   has:
     posterior/theta: [number, chain x draw x species]
     posterior/root_theta: [number, chain x draw]
@@ -408,6 +465,7 @@
     prior/draw: [integer, draw]
     prior/species: [text, species]
     posterior_predictive/red: [integer, chain x draw x site x species]
+    posterior_predictive/red_total: [integer, chain x draw x site]
     posterior_predictive/chain: [integer, chain]
     posterior_predictive/draw: [integer, draw]
     posterior_predictive/site: [integer, site]
@@ -416,24 +474,25 @@
     log_likelihood/chain: [integer, chain]
     log_likelihood/draw: [integer, draw]
     log_likelihood/site: [integer, site]
+    log_likelihood/red_total: [number, chain x draw x site]
 - in: [run/run.json, run/stdout.json, run/summary.json, run-dated/run.json, run-dated/stdout.json, run-dated/summary.json,
-    run-rates/run.json, run-rates/stdout.json, run-rates/summary.json, run-no-draws/run.json, run-no-draws/stdout.json,
-    run-no-draws/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    summarize-logs/stdout.json, summarize-logs/summary.json, evidence/evidence.json, evidence/posterior/run.json,
-    evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/posterior/run.json, evidence-dated/stdout.json,
-    delimit/models/three-46c5d8f5/evidence.json, delimit/models/three-46c5d8f5/posterior/run.json, delimit/ranking.json,
-    delimit/stdout.json, study/stdout.json, study/summary.json, evidence(), delimit(), run().summary,
-    summarize().summary]
+    run-rates/run.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/run.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, run-no-draws/run.json, run-no-draws/stdout.json, run-no-draws/summary.json,
+    summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json,
+    summarize-logs/summary.json, evidence/evidence.json, evidence/posterior/run.json, evidence/stdout.json,
+    evidence-dated/evidence.json, evidence-dated/posterior/run.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
+    delimit/models/three-46c5d8f5/posterior/run.json, delimit/ranking.json, delimit/stdout.json, study/stdout.json,
+    study/summary.json, evidence(), delimit(), run().summary, summarize().summary]
   has:
     format: [integer]
 - in: [run/run.json, run/stdout.json, run/summary.json, run-dated/run.json, run-dated/stdout.json, run-dated/summary.json,
-    run-rates/run.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json, summarize/summary.json,
-    summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json, run().summary,
-    summarize().summary]
+    run-rates/run.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/run.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    summarize-logs/stdout.json, summarize-logs/summary.json, run().summary, summarize().summary]
   has:
     draws[]: [integer]
-- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-no-draws/run.json, evidence/posterior/run.json,
-    evidence-dated/posterior/run.json, delimit/models/three-46c5d8f5/posterior/run.json]
+- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-gene-flow/run.json, run-no-draws/run.json,
+    evidence/posterior/run.json, evidence-dated/posterior/run.json, delimit/models/three-46c5d8f5/posterior/run.json]
   has:
     info.seed: [integer]
     info.target_ess: [number]
@@ -447,12 +506,17 @@
     info.details.data.sites_read: [integer]
     info.details.data.sites_used: [integer]
     info.details.data.dropped: [dict]
+    info.details.linkage.power: [number]
+    info.details.linkage.blocks: [integer]
+    info.details.linkage.effective_snps: [integer]
     info.details.time_unit: [text]
     info.details.from_data[]: [text]
+    info.details.priors.theta.label: [text]
     info.details.priors.theta.description: [text]
     info.details.priors.theta.scipy[]: [dict or text]
     info.details.priors.theta.scipy[].s: [number]
     info.details.priors.theta.scipy[].scale: [number]
+    info.details.priors.birth_rate.label: [text]
     info.details.priors.birth_rate.description: [text]
     info.details.priors.birth_rate.scipy[]: [dict or text]
     info.details.priors.birth_rate.scipy[].s: [number]
@@ -462,12 +526,14 @@
     info.details.settings.model.linked_theta: [flag]
     info.details.settings.model.missing_data: [text]
     info.details.settings.model.engine: [text]
+    info.details.settings.model.linkage: [text]
     info.details.settings.priors.birth_rate.lognormal.median: [number]
     info.details.settings.priors.birth_rate.lognormal.mean: []
     info.details.settings.priors.birth_rate.lognormal.log_sd: [number]
     info.details.settings.priors.theta.lognormal.median: [number]
     info.details.settings.priors.theta.lognormal.mean: []
     info.details.settings.priors.theta.lognormal.log_sd: [number]
+    info.details.settings.priors.gamma: [text]
     info.details.settings.tree.start: [text]
     info.details.settings.tree.fix: [text]
     info.details.settings.mcmc.seed: [integer]
@@ -481,30 +547,46 @@
     info.details.settings.mcmc.thin: [integer]
     info.details.settings.mcmc.target_acceptance: [number]
     info.details.settings.mcmc.weights: [dict]
+    info.details.settings.mcmc.surrogate: [flag]
     info.details.settings.mcmc.credible_level: [number]
-- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-no-draws/run.json, evidence/posterior/run.json,
-    evidence-dated/posterior/run.json]
+- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-gene-flow/run.json, run-no-draws/run.json,
+    evidence/posterior/run.json, evidence-dated/posterior/run.json]
   has:
     info.details.data.lineages.A: [integer]
     info.details.data.lineages.B: [integer]
-- in: [run/run.json, run-rates/run.json, run-no-draws/run.json, evidence/posterior/run.json, delimit/models/three-46c5d8f5/posterior/run.json]
+- in: [run/run.json, run-rates/run.json, run-gene-flow/run.json, run-no-draws/run.json, evidence/posterior/run.json,
+    delimit/models/three-46c5d8f5/posterior/run.json]
   has:
     info.details.calibrations: [list]
     info.details.settings.model.time_unit: []
     info.details.settings.model.generation_time: []
     info.details.settings.priors.clock_rate: [number]
     info.details.settings.priors.calibrations: []
-- in: [run/run.json, run-dated/run.json, run-no-draws/run.json, evidence/posterior/run.json, evidence-dated/posterior/run.json,
-    delimit/models/three-46c5d8f5/posterior/run.json]
+- in: [run/run.json, run-dated/run.json, run-gene-flow/run.json, run-no-draws/run.json, evidence/posterior/run.json,
+    evidence-dated/posterior/run.json, delimit/models/three-46c5d8f5/posterior/run.json]
   has:
     info.details.settings.model.mutation.u: [number]
     info.details.settings.model.mutation.v: [number]
     info.details.settings.model.rate_variation: []
     info.details.settings.mcmc.coupling: []
-- in: [run/run.json, run-dated/run.json]
+- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-no-draws/run.json, evidence/posterior/run.json,
+    evidence-dated/posterior/run.json, delimit/models/three-46c5d8f5/posterior/run.json]
+  has:
+    info.details.settings.model.genotyping_error: [number]
+    info.details.settings.model.inbreeding: [number]
+    info.details.settings.model.gene_flow: []
+- in: [run/run.json, run-dated/run.json, run-gene-flow/run.json]
   has:
     info.details.acceptance.along_ridge: [number]
     info.details.acceptance.hamiltonian: [number]
+- in: [run/run.json, run-dated/run.json, run-rates/run.json, run-gene-flow/run.json]
+  has:
+    info.details.acceptance.narrow_exchange: [number]
+    info.details.acceptance.prune_regraft: [number]
+    info.details.acceptance.subtree_swap: [number]
+    info.details.seconds: [number]
+- in: [run/run.json, run-dated/run.json]
+  has:
     info.details.predictive_checks.replicates: [integer]
     info.details.predictive_checks.replicate_sites: [integer]
     info.details.predictive_checks.sites: [integer]
@@ -517,6 +599,12 @@
     info.details.predictive_checks.kinds.divergence.flagged: [integer]
     info.details.predictive_checks.kinds.abba_baba.comparisons: [integer]
     info.details.predictive_checks.kinds.abba_baba.flagged: [integer]
+    info.details.predictive_checks.kinds.singletons.comparisons: [integer]
+    info.details.predictive_checks.kinds.singletons.flagged: [integer]
+    info.details.predictive_checks.kinds.heterozygosity.comparisons: [integer]
+    info.details.predictive_checks.kinds.heterozygosity.flagged: [integer]
+    info.details.predictive_checks.kinds.sample.comparisons: [integer]
+    info.details.predictive_checks.kinds.sample.flagged: [integer]
     info.details.predictive_checks.checks[].kind: [text]
     info.details.predictive_checks.checks[].label: [text]
     info.details.predictive_checks.checks[].species[]: [text]
@@ -528,28 +616,57 @@
     info.details.predictive_checks.checks[].p_value: [number]
     info.details.predictive_checks.checks[].adjusted_p_value: [number]
     info.details.predictive_checks.checks[].flagged: [flag]
-    info.details.predictive_checks.checks[].outgroup: []
+    info.details.predictive_checks.checks[].outgroup: [text]
     info.details.predictive_checks.verdict: [text]
-- in: [run/run.json, run-dated/run.json, run-rates/run.json]
-  has:
-    info.details.acceptance.subtree_swap: [number]
-    info.details.acceptance.narrow_exchange: [number]
-    info.details.acceptance.prune_regraft: [number]
-    info.details.seconds: [number]
+    info.details.predictive_checks.signs.sites: [integer]
+    info.details.predictive_checks.signs.level: [number]
+    info.details.predictive_checks.signs.heterozygosity[].species: [text]
+    info.details.predictive_checks.signs.heterozygosity[].observed: [integer]
+    info.details.predictive_checks.signs.heterozygosity[].expected: [number]
+    info.details.predictive_checks.signs.heterozygosity[].inbreeding: [number]
+    info.details.predictive_checks.signs.heterozygosity[].low: [number]
+    info.details.predictive_checks.signs.heterozygosity[].high: [number]
+    info.details.predictive_checks.signs.heterozygosity[].set_aside: [list]
+    info.details.predictive_checks.signs.heterozygosity[].inbreeding_of_rest: [number]
+    info.details.predictive_checks.signs.heterozygosity[].p_value: [number]
+    info.details.predictive_checks.signs.heterozygosity[].adjusted_p_value: [number]
+    info.details.predictive_checks.signs.heterozygosity[].flagged: [flag]
+    info.details.predictive_checks.signs.heterozygosity[].sentence: [text]
+    info.details.predictive_checks.signs.singletons[].species: [text]
+    info.details.predictive_checks.signs.singletons[].sites_polymorphic: [integer]
+    info.details.predictive_checks.signs.singletons[].observed: [number]
+    info.details.predictive_checks.signs.singletons[].expected: [number]
+    info.details.predictive_checks.signs.singletons[].excess: [number]
+    info.details.predictive_checks.signs.singletons[].p_value: [number]
+    info.details.predictive_checks.signs.singletons[].adjusted_p_value: [number]
+    info.details.predictive_checks.signs.singletons[].flagged: [flag]
+    info.details.predictive_checks.signs.singletons[].sentence: [text]
+    info.details.predictive_checks.signs.samples[].sample: [text]
+    info.details.predictive_checks.signs.samples[].species: [text]
+    info.details.predictive_checks.signs.samples[].towards: [text]
+    info.details.predictive_checks.signs.samples[].admixture: [number]
+    info.details.predictive_checks.signs.samples[].heterozygosity_ratio: [number]
+    info.details.predictive_checks.signs.samples[].distance_ratio: []
+    info.details.predictive_checks.signs.samples[].reading: []
+    info.details.predictive_checks.signs.samples[].p_value: [number]
+    info.details.predictive_checks.signs.samples[].adjusted_p_value: [number]
+    info.details.predictive_checks.signs.samples[].flagged: [flag]
+    info.details.predictive_checks.signs.samples[].sentence: [text]
+    info.details.predictive_checks.signs.findings: [list]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, run-no-draws/stdout.json, run-no-draws/summary.json, summarize/stdout.json,
-    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
-    run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, run-no-draws/stdout.json,
+    run-no-draws/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    summarize-logs/stdout.json, summarize-logs/summary.json, run().summary, summarize().summary]
   has:
     finished: [flag]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, run().summary, summarize().summary]
   has:
     data_checksum: [text]
     clades[].relative_height_mean: [number]
     clades[].relative_height_hpd_low: [number]
     clades[].relative_height_hpd_high: [number]
-    clades[].expected_lineages: [number]
     relative_thetas.theta[A]: [dict]
     relative_thetas.*.mean: [number]
     relative_thetas.*.median: [number]
@@ -568,10 +685,12 @@
     non_finite_likelihoods: [integer]
     time_unit: [text]
     from_data[]: [text]
+    priors.theta.label: [text]
     priors.theta.description: [text]
     priors.theta.scipy[]: [dict or text]
     priors.theta.scipy[].s: [number]
     priors.theta.scipy[].scale: [number]
+    priors.birth_rate.label: [text]
     priors.birth_rate.description: [text]
     priors.birth_rate.scipy[]: [dict or text]
     priors.birth_rate.scipy[].s: [number]
@@ -581,12 +700,14 @@
     settings.model.linked_theta: [flag]
     settings.model.missing_data: [text]
     settings.model.engine: [text]
+    settings.model.linkage: [text]
     settings.priors.birth_rate.lognormal.median: [number]
     settings.priors.birth_rate.lognormal.mean: []
     settings.priors.birth_rate.lognormal.log_sd: [number]
     settings.priors.theta.lognormal.median: [number]
     settings.priors.theta.lognormal.mean: []
     settings.priors.theta.lognormal.log_sd: [number]
+    settings.priors.gamma: [text]
     settings.tree.start: [text]
     settings.tree.fix: [text]
     settings.mcmc.seed: [integer]
@@ -600,15 +721,22 @@
     settings.mcmc.thin: [integer]
     settings.mcmc.target_acceptance: [number]
     settings.mcmc.weights: [dict]
+    settings.mcmc.surrogate: [flag]
     settings.mcmc.credible_level: [number]
-    acceptance.subtree_swap: [number]
     acceptance.narrow_exchange: [number]
     acceptance.prune_regraft: [number]
+    acceptance.subtree_swap: [number]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    summarize-logs/stdout.json, summarize-logs/summary.json, run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
+    delimit/ranking.json, delimit/stdout.json, delimit(), run().summary, summarize().summary]
   has:
     credible_level: [number]
+- in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json,
+    run().summary, summarize().summary]
+  has:
     convergence.target_ess: [number]
     convergence.least_ess: [number]
     convergence.worst_rhat: [number]
@@ -631,8 +759,8 @@
     parameters.tree_length: [dict]
     parameters.unseen_constant_sites: [dict]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
-    run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize-trees/stdout.json, run().summary, summarize().summary]
   has:
     convergence.clades.least_ess: [number]
     convergence.clades.greatest_error: [number]
@@ -651,8 +779,28 @@
     mcc_topology: [text]
     topologies_sampled: [integer]
     clades_sampled: [integer]
-- in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, summarize/stdout.json,
-    summarize/summary.json, run().summary, summarize().summary]
+- in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
+    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, run().summary, summarize().summary]
+  has:
+    clades[].expected_lineages: [number]
+    settings.model.genotyping_error: [number]
+    settings.model.inbreeding: [number]
+    settings.model.gene_flow: []
+- in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
+    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, summarize-trees/stdout.json,
+    evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json, evidence-dated/stdout.json,
+    delimit/models/three-46c5d8f5/evidence.json, evidence(), run().summary, summarize().summary]
+  has:
+    gdi[].species: [text]
+    gdi[].sister: [text]
+    gdi[].probability: [number]
+    gdi[].mean: [number]
+    gdi[].hpd_low: [number]
+    gdi[].hpd_high: [number]
+    gdi[].verdict: [text]
+    gdi[].verdict_probability: [number]
+- in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, run().summary, summarize().summary]
   has:
     divergences: [integer]
     settings.model.mutation.u: [number]
@@ -662,23 +810,25 @@
     acceptance.along_ridge: [number]
     acceptance.hamiltonian: [number]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, evidence/evidence.json, evidence/stdout.json,
-    evidence-dated/evidence.json, evidence-dated/stdout.json, evidence(), run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json,
+    evidence-dated/stdout.json, evidence(), run().summary, summarize().summary]
   has:
     data.lineages.A: [integer]
     data.lineages.B: [integer]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, evidence/evidence.json, evidence/stdout.json,
-    evidence-dated/evidence.json, evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json,
-    evidence(), run().summary, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, evidence/evidence.json, evidence/stdout.json, evidence-dated/evidence.json,
+    evidence-dated/stdout.json, delimit/models/three-46c5d8f5/evidence.json, evidence(), run().summary,
+    summarize().summary]
   has:
     data.lineages.C: [integer]
     data.lineages.D: [integer]
     data.sites_read: [integer]
     data.sites_used: [integer]
     data.dropped: [dict]
-- in: [run/stdout.json, run/summary.json, run-rates/stdout.json, run-rates/summary.json, summarize/stdout.json,
-    summarize/summary.json, run().summary, summarize().summary]
+- in: [run/stdout.json, run/summary.json, run-rates/stdout.json, run-rates/summary.json, run-gene-flow/stdout.json,
+    run-gene-flow/summary.json, summarize/stdout.json, summarize/summary.json, run().summary, summarize().summary]
   has:
     calibrations: [list]
     settings.model.time_unit: []
@@ -686,7 +836,8 @@
     settings.priors.clock_rate: [number]
     settings.priors.calibrations: []
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, run-rates/stdout.json,
-    run-rates/summary.json, summarize/stdout.json, summarize/summary.json, summarize().summary]
+    run-rates/summary.json, run-gene-flow/stdout.json, run-gene-flow/summary.json, summarize/stdout.json,
+    summarize/summary.json, summarize().summary]
   has:
     seconds: [number]
 - in: [run/stdout.json, run/summary.json, run-dated/stdout.json, run-dated/summary.json, summarize/stdout.json,
@@ -704,6 +855,12 @@
     predictive_checks.kinds.divergence.flagged: [integer]
     predictive_checks.kinds.abba_baba.comparisons: [integer]
     predictive_checks.kinds.abba_baba.flagged: [integer]
+    predictive_checks.kinds.singletons.comparisons: [integer]
+    predictive_checks.kinds.singletons.flagged: [integer]
+    predictive_checks.kinds.heterozygosity.comparisons: [integer]
+    predictive_checks.kinds.heterozygosity.flagged: [integer]
+    predictive_checks.kinds.sample.comparisons: [integer]
+    predictive_checks.kinds.sample.flagged: [integer]
     predictive_checks.checks[].kind: [text]
     predictive_checks.checks[].label: [text]
     predictive_checks.checks[].species[]: [text]
@@ -715,8 +872,43 @@
     predictive_checks.checks[].p_value: [number]
     predictive_checks.checks[].adjusted_p_value: [number]
     predictive_checks.checks[].flagged: [flag]
-    predictive_checks.checks[].outgroup: []
+    predictive_checks.checks[].outgroup: [text]
     predictive_checks.verdict: [text]
+    predictive_checks.signs.sites: [integer]
+    predictive_checks.signs.level: [number]
+    predictive_checks.signs.heterozygosity[].species: [text]
+    predictive_checks.signs.heterozygosity[].observed: [integer]
+    predictive_checks.signs.heterozygosity[].expected: [number]
+    predictive_checks.signs.heterozygosity[].inbreeding: [number]
+    predictive_checks.signs.heterozygosity[].low: [number]
+    predictive_checks.signs.heterozygosity[].high: [number]
+    predictive_checks.signs.heterozygosity[].set_aside: [list]
+    predictive_checks.signs.heterozygosity[].inbreeding_of_rest: [number]
+    predictive_checks.signs.heterozygosity[].p_value: [number]
+    predictive_checks.signs.heterozygosity[].adjusted_p_value: [number]
+    predictive_checks.signs.heterozygosity[].flagged: [flag]
+    predictive_checks.signs.heterozygosity[].sentence: [text]
+    predictive_checks.signs.singletons[].species: [text]
+    predictive_checks.signs.singletons[].sites_polymorphic: [integer]
+    predictive_checks.signs.singletons[].observed: [number]
+    predictive_checks.signs.singletons[].expected: [number]
+    predictive_checks.signs.singletons[].excess: [number]
+    predictive_checks.signs.singletons[].p_value: [number]
+    predictive_checks.signs.singletons[].adjusted_p_value: [number]
+    predictive_checks.signs.singletons[].flagged: [flag]
+    predictive_checks.signs.singletons[].sentence: [text]
+    predictive_checks.signs.samples[].sample: [text]
+    predictive_checks.signs.samples[].species: [text]
+    predictive_checks.signs.samples[].towards: [text]
+    predictive_checks.signs.samples[].admixture: [number]
+    predictive_checks.signs.samples[].heterozygosity_ratio: [number]
+    predictive_checks.signs.samples[].distance_ratio: []
+    predictive_checks.signs.samples[].reading: []
+    predictive_checks.signs.samples[].p_value: [number]
+    predictive_checks.signs.samples[].adjusted_p_value: [number]
+    predictive_checks.signs.samples[].flagged: [flag]
+    predictive_checks.signs.samples[].sentence: [text]
+    predictive_checks.signs.findings: [list]
 - in: [run-dated/]
   has:
     files: [chain-1.log, chain-1.sampler, chain-1.trees, chain-2.log, chain-2.sampler, chain-2.trees,
@@ -738,6 +930,7 @@
     posterior/calibration: [text, calibration]
 - in: [run-dated/run.json, evidence-dated/posterior/run.json]
   has:
+    info.details.priors.clock_rate.label: [text]
     info.details.priors.clock_rate.description: [text]
     info.details.priors.clock_rate.scipy[]: [dict or text]
     info.details.priors.clock_rate.scipy[].s: [number]
@@ -784,6 +977,7 @@
     clades[].population_size_mean: [number]
     clades[].population_size_hpd_low: [number]
     clades[].population_size_hpd_high: [number]
+    priors.clock_rate.label: [text]
     priors.clock_rate.description: [text]
     priors.clock_rate.scipy[]: [dict or text]
     priors.clock_rate.scipy[].s: [number]
@@ -841,18 +1035,21 @@
     posterior/theta: [number, chain x draw]
 - in: [run-rates/run.json]
   has:
-    info.details.priors.red_frequency.description: [text]
-    info.details.priors.red_frequency.scipy[]: [dict or text]
-    info.details.priors.red_frequency.scipy[].loc: [number]
-    info.details.priors.red_frequency.scipy[].scale: [number]
+    info.details.priors.gamma_shape.label: [text]
     info.details.priors.gamma_shape.description: [text]
     info.details.priors.gamma_shape.scipy[]: [dict or text]
     info.details.priors.gamma_shape.scipy[].a: [number]
     info.details.priors.gamma_shape.scipy[].scale: [number]
+    info.details.priors.invariable.label: [text]
     info.details.priors.invariable.description: [text]
     info.details.priors.invariable.scipy[]: [dict or text]
     info.details.priors.invariable.scipy[].loc: [number]
     info.details.priors.invariable.scipy[].scale: [number]
+    info.details.priors.red_frequency.label: [text]
+    info.details.priors.red_frequency.description: [text]
+    info.details.priors.red_frequency.scipy[]: [dict or text]
+    info.details.priors.red_frequency.scipy[].loc: [number]
+    info.details.priors.red_frequency.scipy[].scale: [number]
     info.details.settings.model.mutation: [text]
     info.details.settings.model.rate_variation.categories: [integer]
     info.details.settings.model.rate_variation.shape.exponential.mean: [number]
@@ -870,18 +1067,21 @@
   has:
     parameters.theta: [dict]
     relative_thetas.theta: [dict]
-    priors.red_frequency.description: [text]
-    priors.red_frequency.scipy[]: [dict or text]
-    priors.red_frequency.scipy[].loc: [number]
-    priors.red_frequency.scipy[].scale: [number]
+    priors.gamma_shape.label: [text]
     priors.gamma_shape.description: [text]
     priors.gamma_shape.scipy[]: [dict or text]
     priors.gamma_shape.scipy[].a: [number]
     priors.gamma_shape.scipy[].scale: [number]
+    priors.invariable.label: [text]
     priors.invariable.description: [text]
     priors.invariable.scipy[]: [dict or text]
     priors.invariable.scipy[].loc: [number]
     priors.invariable.scipy[].scale: [number]
+    priors.red_frequency.label: [text]
+    priors.red_frequency.description: [text]
+    priors.red_frequency.scipy[]: [dict or text]
+    priors.red_frequency.scipy[].loc: [number]
+    priors.red_frequency.scipy[].scale: [number]
     settings.model.mutation: [text]
     settings.model.rate_variation.categories: [integer]
     settings.model.rate_variation.shape.exponential.mean: [number]
@@ -898,6 +1098,94 @@
 - in: [run-rates/stdout.json, run-rates/summary.json, summarize-trees/stdout.json]
   has:
     divergences: []
+- in: [run-gene-flow/]
+  has:
+    files: [chain-1.log, chain-1.sampler, chain-1.trees, chain-2.log, chain-2.sampler, chain-2.trees,
+      checkpoint.json, config.yaml, counts.npz, figure-cloud.svg, figure-priors.svg, figure-theta-priors.svg,
+      figure-thetas.svg, figure-topologies.svg, figure-traces.svg, figure-tree.svg, mcc.tree, most-probable-network.nwk,
+      posterior.nc, report.html, run.json, summary.json]
+- in: [run-gene-flow/chain-1.log]
+  has:
+    columns: [Sample, log_posterior, log_likelihood, individual_log_likelihood, log_prior, root_height,
+      tree_length, 'theta[A]', 'theta[B]', 'theta[C]', 'theta[D]', 'theta[root]', birth_rate, genotyping_error,
+      'inbreeding[A]', 'inbreeding[B]', 'inbreeding[C]', 'inbreeding[D]', event_count, unseen_constant_sites]
+- in: [run-gene-flow/chain-1.sampler]
+  has:
+    columns: [Sample, non_finite, acceptance_rate, diverging, energy, n_steps, tree_depth, step_size,
+      ancestor_height.1, ancestor_height.2, ancestor_height.3, event.1.recipient, event.1.donor, event.1.time,
+      event.1.donor_time, event.1.gamma, event.1.theta]
+- in: [run-gene-flow/posterior.nc]
+  has:
+    posterior/genotyping_error: [number, chain x draw]
+    posterior/event_count: [number, chain x draw]
+    posterior/inbreeding: [number, chain x draw x species]
+- in: [run-gene-flow/run.json]
+  has:
+    info.details.priors.genotyping_error.label: [text]
+    info.details.priors.genotyping_error.description: [text]
+    info.details.priors.genotyping_error.scipy[]: [dict or text]
+    info.details.priors.genotyping_error.scipy[].a: [number]
+    info.details.priors.genotyping_error.scipy[].b: [number]
+    info.details.priors.inbreeding.label: [text]
+    info.details.priors.inbreeding.description: [text]
+    info.details.priors.inbreeding.scipy[]: [dict or text]
+    info.details.priors.inbreeding.scipy[].loc: [number]
+    info.details.priors.inbreeding.scipy[].scale: [number]
+    info.details.settings.model.genotyping_error: [text]
+    info.details.settings.model.inbreeding: [text]
+    info.details.settings.model.gene_flow.max_events: [integer]
+    info.details.settings.model.gene_flow.prior_odds: [number]
+    info.details.acceptance.add_or_remove_event: [number]
+    info.details.acceptance.shift_event: [number]
+    info.details.acceptance.redirect_event: [number]
+- in: [run-gene-flow/stdout.json, run-gene-flow/summary.json]
+  has:
+    parameters.genotyping_error: [dict]
+    parameters.inbreeding[A]: [dict]
+    parameters.inbreeding[B]: [dict]
+    parameters.inbreeding[C]: [dict]
+    parameters.inbreeding[D]: [dict]
+    parameters.event_count: [dict]
+    gene_flow.event_count.0: [number]
+    gene_flow.event_count.1: [number]
+    gene_flow.network: [text]
+    gene_flow.network_probability: [number]
+    gene_flow.events[].name: [text]
+    gene_flow.events[].recipient[]: [text]
+    gene_flow.events[].probability: [number]
+    gene_flow.events[].sources[].sister[]: [text]
+    gene_flow.events[].sources[].gamma_mean: [number]
+    gene_flow.events[].sources[].gamma_hpd_low: [number]
+    gene_flow.events[].sources[].gamma_hpd_high: [number]
+    gene_flow.events[].sources[].is_pulse: [flag]
+    gene_flow.events[].sources[].height_mean: [number]
+    gene_flow.events[].sources[].relative_height_mean: [number]
+    gene_flow.events[].height_mean: [number]
+    gene_flow.events[].height_hpd_low: [number]
+    gene_flow.events[].height_hpd_high: [number]
+    gene_flow.events[].relative_height_mean: [number]
+    gene_flow.events[].relative_height_hpd_low: [number]
+    gene_flow.events[].relative_height_hpd_high: [number]
+    gene_flow.event_count_prior.0: [number]
+    gene_flow.event_count_prior.1: [number]
+    gene_flow.findings[]: [text]
+    priors.genotyping_error.label: [text]
+    priors.genotyping_error.description: [text]
+    priors.genotyping_error.scipy[]: [dict or text]
+    priors.genotyping_error.scipy[].a: [number]
+    priors.genotyping_error.scipy[].b: [number]
+    priors.inbreeding.label: [text]
+    priors.inbreeding.description: [text]
+    priors.inbreeding.scipy[]: [dict or text]
+    priors.inbreeding.scipy[].loc: [number]
+    priors.inbreeding.scipy[].scale: [number]
+    settings.model.genotyping_error: [text]
+    settings.model.inbreeding: [text]
+    settings.model.gene_flow.max_events: [integer]
+    settings.model.gene_flow.prior_odds: [number]
+    acceptance.add_or_remove_event: [number]
+    acceptance.shift_event: [number]
+    acceptance.redirect_event: [number]
 - in: [run-no-draws/]
   has:
     files: [checkpoint.json, config.yaml, counts.npz, run.json, summary.json]
@@ -921,7 +1209,8 @@
     given_tree.topology: [text]
     given_tree.in_credible_set: [flag]
     given_tree.probability: [number]
-    given_tree.rank: []
+    given_tree.rank: [integer]
+    given_tree.rooted: [flag]
 - in: [summarize-trees/stdout.json, summarize-logs/stdout.json, summarize-logs/summary.json]
   has:
     seed: []
@@ -1041,6 +1330,14 @@
     models[].diagnostics.posterior.importance_excess: [number]
     models[].diagnostics.posterior.chain_draws: [integer]
     models[].diagnostics.posterior.reference_draws: [integer]
+    models[].gdi[].species: [text]
+    models[].gdi[].sister: [text]
+    models[].gdi[].probability: [number]
+    models[].gdi[].mean: [number]
+    models[].gdi[].hpd_low: [number]
+    models[].gdi[].hpd_high: [number]
+    models[].gdi[].verdict: [text]
+    models[].gdi[].verdict_probability: [number]
     models[].species.C: [list]
     models[].species.*[]: [text]
     models[].species.D: [list]

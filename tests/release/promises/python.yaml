@@ -1,4 +1,4 @@
-# Release b025e26, as make_record.py found it. See record.py; do not edit.
+# Release 0.2.0, as make_record.py found it. See record.py; do not edit.
 - in: [snapp_py]
   has:
     InputError: [class, ValueError, Exception, BaseException, object]
@@ -18,6 +18,7 @@
     genotypes: [by keyword, at position 1]
     samples: [by keyword, at position 2, default None]
     species: [by keyword, at position 3, default None]
+    loci: [by keyword, default None]
     variadic keyword: []
     (required): [genotypes]
 - in: [snapp_py.delimit, snapp_py.evidence, snapp_py.fit, snapp_py.loglik, snapp_py.run]
@@ -39,6 +40,8 @@
 - in: [snapp_py.delimit, snapp_py.evidence, snapp_py.run]
   has:
     resume: [by keyword, default False]
+- in: [snapp_py.delimit, snapp_py.describe_data, snapp_py.evidence, snapp_py.run]
+  has:
     overwrite: [by keyword, default False]
 - in: [snapp_py.describe_data, snapp_py.distique]
   has:
@@ -83,6 +86,7 @@
     message: [by keyword, at position 1]
     path: [by keyword, default None]
     line: [by keyword, default None]
+    remedy: [by keyword, default '']
     (required): [message]
 - in: [snapp_py.Posterior.text, snapp_py.Posterior.mcc_tree, snapp_py.Posterior.trees, snapp_py.Posterior.to_arviz,
     snapp_py.Posterior.to_xarray]
