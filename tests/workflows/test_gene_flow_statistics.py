@@ -34,10 +34,13 @@ def settings_for(draws, priors=PRIORS, seed=1, **gene_flow):
     return settings | {"priors": priors}
 
 
-def with_error(by_chain):
-    """Return a frequency and its Monte Carlo error."""
+def with_error(by_chain, expected):
+    """Return a frequency, and its Monte Carlo error if `expected` is the probability.
+
+    The series' own variance would make a rare event's error smallest just when it falls short.
+    """
     series = np.array(by_chain, dtype=float)
-    return series.mean(), series.std() / math.sqrt(diagnostics.mean_ess(series))
+    return series.mean(), math.sqrt(expected * (1 - expected) / diagnostics.mean_ess(series))
 
 
 @pytest.mark.parametrize(
@@ -52,7 +55,9 @@ def test_without_data_the_number_of_events_has_its_prior(theta):
     settings = settings_for(400, PRIORS | {"theta": theta}, max_events=3, prior_odds=0.5)
     found = snapp_py.run(settings, data=dataset(50), overrides=["mcmc.sample_prior=true"])
     for count, expected in enumerate(np.array([8, 4, 2, 1]) / 15):
-        frequency, error = with_error([own == count for own in found.scalars["event_count"]])
+        frequency, error = with_error(
+            [own == count for own in found.scalars["event_count"]], expected
+        )
         assert frequency == pytest.approx(expected, abs=4 * error)
         assert error < 0.03
 
@@ -97,7 +102,9 @@ def test_each_network_is_as_probable_as_its_evidence_says(ploidy, sites):
         if expected * 2 * draws < 20:  # too few visits for a normal error
             continue
         variance = sum(((s in group) - expected) ** 2 * e**2 for s, (_, e) in masses.items())
-        frequency, error = with_error([[shape in group for shape in own] for own in shapes])
+        frequency, error = with_error(
+            [[shape in group for shape in own] for own in shapes], expected
+        )
         error = math.hypot(error, math.sqrt(variance) / total)
         assert frequency == pytest.approx(expected, abs=4 * error), group
         assert error < 0.025
