@@ -19,6 +19,9 @@ _MAX_ROUNDS, _STEPS_PER_ROUND, _MAX_BACKTRACKS = 12, 60, 30
 _SUFFICIENT_GAIN = 1e-4
 #: One step may lower the curvature along it by this factor at most (Powell's damping).
 _DAMPING = 0.2
+#: Where the function is convex, each damped update multiplies the condition number by about ten.
+#: Beyond this one, rounding is about to lose the flattest direction.
+_WORST_CONDITION = 1e10
 
 
 class Bounds(NamedTuple):
@@ -64,6 +67,11 @@ class Curvature(NamedTuple):
     @property
     def covariance(self) -> Floats:
         return self.inverse @ self.inverse.T
+
+    @property
+    def condition(self) -> float:
+        """The condition number of R, in the Frobenius norm."""
+        return float(np.linalg.norm(self.root) * np.linalg.norm(self.inverse))
 
     def reordered(self, order: Ints) -> "Curvature":
         """Return it for the coordinates `point[order]`."""
@@ -130,7 +138,7 @@ def maximize(
     objective: Objective, start: Position, curvature: Curvature, options: Options
 ) -> Optimum:
     """Take BFGS steps from `start`, each to the best of the quadratic model within the bounds."""
-    position, values = start, [start.log_density]
+    position, values, first = start, [start.log_density], curvature
     for _ in range(options.steps):
         step = _best_step(objective, position, curvature)
         moved = _line_search(objective, position, step, options.least_gain)
@@ -139,6 +147,8 @@ def maximize(
         curvature = curvature.updated(
             moved.point - position.point, position.gradient - moved.gradient
         )
+        if not curvature.condition < _WORST_CONDITION:
+            curvature = first
         position = moved
         values.append(position.log_density)
         recent = values[-1] - values[-4] if len(values) > 3 else math.inf

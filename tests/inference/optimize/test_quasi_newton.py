@@ -35,6 +35,20 @@ class Cliff:
         return Position(point, np.log(point[0]) - point[0], 1 / point - 1, None)
 
 
+class Ramp:
+    """It presses x against 0, and is convex along that bound up to its top at y = 1."""
+
+    bounds, min_curvature, parameters = Bounds(np.zeros(2), np.ones(2)), 1e-3, None
+
+    def __init__(self, pressure, max_step):
+        self.pressure, self.max_step = pressure, max_step
+
+    def __call__(self, point):
+        (x, y), pressure = point, self.pressure
+        gradient = np.array([-pressure * (1 + y), 2 * y + 1 - pressure * x])
+        return Position(point, y * y + y - pressure * x * (1 + y), gradient, None)
+
+
 @pytest.mark.parametrize(("greatest_x", "top"), [(None, 0.6), (1.0, 0.6), (0.5, 0.5)])
 def test_the_top_is_found_inside_or_on_a_bound(greatest_x, top):
     found = refine(Banana(greatest_x), np.array([0.1, 0.9]), 1e-6)
@@ -52,6 +66,13 @@ def test_a_step_into_the_impossible_is_taken_back():
     cliff, too_flat = Cliff(), Curvature.of(np.array([[1e-4]]), 0)
     found = maximize(cliff, cliff(np.array([5.0])), too_flat, Options(tolerance=1e-9))
     assert found.position.point == pytest.approx([1], abs=1e-3)
+
+
+@given(st.floats(1, 1e4), st.floats(0.01, 0.25))
+def test_a_long_convex_climb_reaches_the_top(pressure, max_step):
+    ramp = Ramp(pressure, max_step)
+    found = maximize(ramp, ramp(np.zeros(2)), Curvature.of(np.eye(2), 0), Options())
+    assert found.position.point == pytest.approx([0, 1], abs=1e-6)
 
 
 def test_an_impossible_start_has_not_converged():
