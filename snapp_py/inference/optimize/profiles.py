@@ -13,6 +13,7 @@ from snapp_py.inference.optimize.quasi_newton import (
     Optimum,
     Options,
     maximize,
+    refine,
 )
 from snapp_py.model.posterior import Position
 
@@ -21,6 +22,9 @@ PROFILE_DROP = 2.0
 #: A coordinate is taken as quadratic if its error is under this fraction of its room to a bound.
 _SURELY_QUADRATIC = 0.1
 _OPTIONS = Options(steps=60, tolerance=0.0, least_gain=0.003)
+#: Measuring the curvature costs a gradient for each coordinate. With more than so many, it is
+#: measured only after a climb that has multiplied the estimate's condition number by _WORSENED.
+_FEW_COORDINATES, _WORSENED = 30, 3.0
 
 
 class _OneFixed:
@@ -31,9 +35,11 @@ class _OneFixed:
         self.max_step, self.min_curvature = objective.max_step, objective.min_curvature
         self.bounds = Bounds(bounds.low.copy(), bounds.high.copy())
         self.bounds.low[index], self.bounds.high[index] = value - 1e-12, value + 1e-12
+        self._held, self._value = np.arange(len(bounds.low)) == index, value
 
     def __call__(self, point: Floats) -> Position:
-        return self._objective(point)
+        whole = self._objective(np.where(self._held, self._value, point))
+        return whole._replace(gradient=np.where(self._held, 0.0, whole.gradient))
 
 
 def profiles(optimum: Optimum, bounds: Bounds) -> Iterator[Position]:
@@ -61,6 +67,14 @@ def _walk(optimum: Optimum, bounds: Bounds, index: int, stride: float) -> Iterat
         point = position.point.copy()
         point[index] += stride * min(left, 1.0)
         fixed = _OneFixed(optimum.objective, bounds, index, point[index])
-        position = maximize(fixed, fixed(point), optimum.curvature, _OPTIONS).position
+        position = _climb(fixed, point, optimum.curvature)
         yield position
         stride *= 1.5
+
+
+def _climb(fixed: _OneFixed, start: Floats, at_top: Curvature) -> Position:
+    """Far from the top its curvature can stall the climb, which would make errors too small."""
+    found = maximize(fixed, fixed(start), at_top, _OPTIONS)
+    if len(start) <= _FEW_COORDINATES or found.curvature.condition > _WORSENED * at_top.condition:
+        found = refine(fixed, found.position.point, _OPTIONS.least_gain)
+    return found.position

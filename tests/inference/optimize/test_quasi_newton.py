@@ -49,6 +49,20 @@ class Ramp:
         return Position(point, y * y + y - pressure * x * (1 + y), gradient, None)
 
 
+class Funnel:
+    """A ridge along y = 0.5 + 2 (x - 0.5)², which is narrow at x = 0.5 and wide elsewhere."""
+
+    bounds, max_step, min_curvature, parameters = Bounds(np.zeros(2), np.ones(2)), 0.25, 1e-3, None
+
+    def __call__(self, point):
+        along = point[0] - 0.5
+        across, narrow = point[1] - 0.5 - 2 * along**2, 1e6 * np.exp(-1e3 * along**2)
+        slope = -2 * (50 + narrow) * across
+        by_x = along * (-60 - 4 * slope + 2e3 * narrow * across**2)
+        value = -30 * along**2 - (50 + narrow) * across**2
+        return Position(point, value, np.array([by_x, slope]), None)
+
+
 @pytest.mark.parametrize(("greatest_x", "top"), [(None, 0.6), (1.0, 0.6), (0.5, 0.5)])
 def test_the_top_is_found_inside_or_on_a_bound(greatest_x, top):
     found = refine(Banana(greatest_x), np.array([0.1, 0.9]), 1e-6)
@@ -108,3 +122,11 @@ def test_profiles_follow_a_bent_ridge():
     x, y = np.array([position.point for position in profiles(top, banana.bounds)]).T
     assert x.min() < 0.401 < 0.799 < x.max()
     assert y == pytest.approx(x**2, abs=0.005)
+
+
+def test_profiles_follow_a_ridge_that_is_far_wider_than_at_its_top():
+    funnel = Funnel()
+    top = refine(funnel, np.array([0.5, 0.5]), 1e-6)
+    x, y = np.array([position.point for position in profiles(top, funnel.bounds)]).T
+    assert x.min() < 0.26 < 0.74 < x.max()
+    assert y == pytest.approx(0.5 + 2 * (x - 0.5) ** 2, abs=0.01)
