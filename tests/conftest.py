@@ -16,7 +16,7 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="module", autouse=True)
 def _frozen_heap():
-    """Runs collect garbage between models, which is slow over all that earlier tests have left."""
+    """Collecting garbage is slow over all that earlier tests have left."""
     gc.collect()
     gc.freeze()
 

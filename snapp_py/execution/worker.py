@@ -1,7 +1,6 @@
 """What happens in a worker process, whether this machine or a cluster started it."""
 
 import functools
-import gc
 import hashlib
 import os
 import pickle
@@ -99,10 +98,10 @@ def _result_of(task: Task) -> Any:
     with _idle_lock:
         at = next((at for at, (key, _) in enumerate(_idle) if key == task.key), None)
         taken = [] if at is None else [_idle.pop(at)[1]]
-    if not taken:
-        if task.factory is None:
-            return NeedsFactory()
-        _make_room()
+        if not taken:
+            if task.factory is None:
+                return NeedsFactory()
+            del _idle[:1]  # a model has no reference cycles, so this frees it
     function, arguments = pickle.loads(task.call)
     factory = None if taken else pickle.loads(task.factory or b"")
     compiling.watch()
@@ -115,11 +114,3 @@ def _result_of(task: Task) -> Any:
     with _idle_lock:
         _idle.append((task.key, taken[0]))
     return result
-
-
-def _make_room() -> None:
-    with _idle_lock:
-        if not _idle:
-            return
-        del _idle[0]
-    gc.collect()  # a model's parts refer to each other, which would keep its arrays

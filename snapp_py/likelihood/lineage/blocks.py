@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -37,9 +38,9 @@ class Block:
             for observations in patterns.observations[rows].T
         ]
         self._last_levels = [_last_levels(patterns, tip.parts, dominant) for tip in self._tips]
-        self.sub_patterns = functools.lru_cache(maxsize=8 * len(self._tips))(
-            self._find_sub_patterns
-        )
+        # A bound method would make a cycle, and keep a dropped model's arrays in memory.
+        find = functools.partial(Block._find_sub_patterns, weakref.proxy(self))
+        self.sub_patterns = functools.lru_cache(maxsize=8 * len(self._tips))(find)
 
     def set_calling(self, calling: Calling) -> None:
         """Make the tips for miscalls and inbreeding, in place of faithful calls."""
