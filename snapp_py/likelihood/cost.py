@@ -45,7 +45,7 @@ class Work(NamedTuple):
     jumps: float
 
 
-#: On one core of the machine in docs/performance.md: the value, and the value with its gradient.
+#: On the reference machine of execution/speed.py: the value, and the value with its gradient.
 _VALUE = Work(5e-6, 3e-7, 1.5e-8, 3.5e-10, 6e-11, 5e-10, 6e-10)
 _WITH_GRADIENT = Work(1.2e-5, 7e-7, 2.5e-8, 1.2e-9, 2.3e-10, 1e-9, 6e-10)
 

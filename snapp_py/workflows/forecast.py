@@ -7,6 +7,7 @@ import numpy as np
 
 from snapp_py.config.schema import Config, McmcConfig
 from snapp_py.data.counts import AlleleCounts
+from snapp_py.execution.speed import slowness
 from snapp_py.inference.initial.trees import average_linkage
 from snapp_py.inference.mcmc.schedule import USUAL_WARMUP
 from snapp_py.inference.mcmc.screening import EXACT_EVERY
@@ -112,9 +113,12 @@ def forecast(config: Config, data: ModelSpec | AlleleCounts, chains: int) -> For
     measures_linkage = chains and config.model.linkage == "auto" and not mcmc.sample_prior
     # The scores by pattern, in three copies, and their sums over every four sites.
     scores = 8.0 * dimension * (3 * cost.patterns + counts.site_count / 4)
+    here = slowness()
     return Forecast(
-        cost,
-        _SECONDS_TO_START + _sampler_seconds(cost, species, dimension, coreset, mcmc),
+        cost._replace(
+            value_seconds=here * cost.value_seconds, gradient_seconds=here * cost.gradient_seconds
+        ),
+        here * (_SECONDS_TO_START + _sampler_seconds(cost, species, dimension, coreset, mcmc)),
         has_networks or config.model.engine == "lineage" or mcmc.sampler == "classic",
         main=(100 + 12 * species) * counts.site_count + 80.0 * species**2 + states + 5 * equations,
         linkage=scores if measures_linkage else 0.0,

@@ -138,3 +138,14 @@ def test_a_likelihoods_memory_is_predicted_within_a_factor_of_two(
         tracemalloc.stop()
     cost = likelihood_cost(counts, settings, tree)
     assert 0.5 < (cost.own_bytes + cost.cache_bytes) / measured < 2
+
+
+def test_predicted_times_follow_the_machines_speed_and_memory_does_not(monkeypatch):
+    costs = []
+    for factor in (1.0, 3.0):
+        monkeypatch.setattr("snapp_py.workflows.forecast.slowness", lambda factor=factor: factor)
+        costs.append(describe_data(HARD4)["cost"])
+    fast, slow = costs
+    for name in ("run_cpu_seconds", "evaluation_seconds"):
+        assert slow[name] == pytest.approx(3 * fast[name])
+    assert slow["memory_bytes"] == fast["memory_bytes"]
