@@ -1,6 +1,7 @@
 """What happens in a worker process, whether this machine or a cluster started it."""
 
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -8,6 +9,7 @@ import signal
 import threading
 import time
 import traceback
+import weakref
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -98,10 +100,10 @@ def _result_of(task: Task) -> Any:
     with _idle_lock:
         at = next((at for at, (key, _) in enumerate(_idle) if key == task.key), None)
         taken = [] if at is None else [_idle.pop(at)[1]]
-        if not taken:
-            if task.factory is None:
-                return NeedsFactory()
-            del _idle[:1]  # a model has no reference cycles, so this frees it
+    if not taken:
+        if task.factory is None:
+            return NeedsFactory()
+        _make_room()
     function, arguments = pickle.loads(task.call)
     factory = None if taken else pickle.loads(task.factory or b"")
     compiling.watch()
@@ -114,3 +116,16 @@ def _result_of(task: Task) -> Any:
     with _idle_lock:
         _idle.append((task.key, taken[0]))
     return result
+
+
+def _make_room() -> None:
+    """Collecting garbage takes as long as a small task, so it is kept for a model in a cycle."""
+    with _idle_lock:
+        if not _idle:
+            return
+        try:
+            dropped = weakref.ref(_idle.pop(0)[1])
+        except TypeError:  # a plain value, such as a number
+            return
+    if dropped() is not None:
+        gc.collect()

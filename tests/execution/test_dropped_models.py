@@ -1,4 +1,4 @@
-"""A worker drops one model before it builds the next, and does not wait for the collector."""
+"""A worker drops one model before it builds the next, which should free its arrays at once."""
 
 import gc
 
