@@ -69,7 +69,20 @@ def test_a_mishap_stops_every_job_between_its_writes_before_it_is_raised(mishap,
     assert threading.active_count() <= threads
 
 
-def test_workers_keep_to_their_models_and_spare_cores_join_in(monkeypatch):
+def meet(process, folder, count):
+    """Wait until `count` processes have come, or else one quick worker could take every task."""
+    (folder / str(process)).touch()
+    deadline = time.monotonic() + 30
+    while len(list(folder.iterdir())) < count and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return process
+
+
+def test_workers_keep_to_their_models_and_spare_cores_join_in(monkeypatch, tmp_path_factory):
+    def processes_of(opened, tasks):
+        job = tmp_path_factory.mktemp("processes"), opened.workers
+        return set(opened.map(meet, Shared(os.getpid), [job] * tasks))
+
     monkeypatch.setattr(pool, "allowed_cores", lambda: 4)
     with open_pool(ComputeConfig(), 2) as opened:
         assert (opened.workers, opened.threads, opened.analyses_at_once(1)) == (2, 2, 3)
@@ -81,11 +94,11 @@ def test_workers_keep_to_their_models_and_spare_cores_join_in(monkeypatch):
         found = side_by_side({"one": builds, "other": builds}, lambda: 2)
         assert list(map(len, found.values())) == [1, 1]
 
-        processes = set(opened.map(abs, Shared(os.getpid), [()] * 2))
+        processes = processes_of(opened, 2)
         with opened.widened() as wide:
             assert (wide.workers, wide.threads) == (4, 1)
-            assert len(set(wide.map(abs, Shared(os.getpid), [()] * 4)) - processes) == 2
-        assert set(opened.map(abs, Shared(os.getpid), [()] * 4)) == processes
+            assert len(processes_of(wide, 4) - processes) == 2
+        assert processes_of(opened, 4) == processes
     for compute in ComputeConfig(workers=1), ComputeConfig(threads=4):
         with open_pool(compute, 1) as opened, opened.widened() as wide:
             assert wide is opened
