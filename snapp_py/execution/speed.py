@@ -6,7 +6,7 @@ import timeit
 import numpy as np
 
 #: What `_probe` takes on a machine for which the predictions' constants hold as they are.
-_REFERENCE_SECONDS = 1.6e-3
+_REFERENCE_SECONDS = 1.3e-3
 #: The best of many short tries is not lengthened by other programs.
 _TRIES = 20
 
