@@ -17,9 +17,9 @@ from snapp_py.workflows.analysis import prepare, read_config
 
 #: Species, sites, whether singletons are removed, replicates, and plain searches in each.
 SETTINGS = {
-    "6 species": (6, 40_000, False, 14, 16),
-    "6 species, no singletons": (6, 40_000, True, 14, 16),
-    "12 species, no singletons": (12, 10_000, True, 14, 8),
+    "6 species": (6, 40_000, False, 20, 16),
+    "6 species, no singletons": (6, 40_000, True, 40, 16),
+    "12 species, no singletons": (12, 10_000, True, 20, 8),
     "30 species": (30, 5_000, False, 5, 4),
     "30 species, no singletons": (30, 5_000, True, 10, 8),
 }
@@ -60,7 +60,7 @@ def misses(results, kind):
 
 def main():
     rows = []
-    for setting, found in run_study(__doc__, list(SETTINGS), replicate, 14).items():
+    for setting, found in run_study(__doc__, list(SETTINGS), replicate, 40).items():
         results = [one for one in found if "runs" in one]
         rows.append([setting, len(results), *misses(results, "plain"), *misses(results, "runs")])
     print_table(["Data", "Sets", "Plain search misses", "Worst", "Run misses", "Worst"], rows)
